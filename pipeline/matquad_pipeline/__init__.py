@@ -1,0 +1,1 @@
+"""From a weight to its recurrence to its quadrature rule."""

@@ -1,0 +1,119 @@
+"""A quadrature rule ∫ F W Gᴴ dx ≈ Σ F(xᵢ) Λᵢ G(xᵢ)ᴴ (Sinap and Van Assche, section 5)."""
+
+import math
+from dataclasses import dataclass, fields, replace
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+
+from .arrays import Array, as_numbers, read_only
+from .errors import InputError
+from .integration import Integrand, quadrature_sum
+from .kinds import degree_of
+from .recurrence import Recurrence
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Rule:
+    """A rule with k distinct nodes for a p×p weight. Its arrays are read-only."""
+
+    weight: str
+    """The canonical spec of a family, or the name of a weight."""
+    kind: str
+    nodes: Array
+    """(k,): the distinct zeros of det Pₙ, ascending."""
+    multiplicities: Array
+    """(k,): each at most p; they sum to n·p."""
+    weights: Array
+    """(k, p, p): the matrices Λᵢ, which may underflow to zero."""
+    log_scales: Array
+    """(k,): log trace Λᵢ, always finite."""
+    root_vectors: Array
+    """(p, n·p): node i has columns Vᵢ with Pₙ(xᵢ)Vᵢ = 0 and VᵢVᵢᴴ = `unit_weights[i]`."""
+    recurrence: Recurrence
+    residual: float
+    """The result of the rule's self-check."""
+    support: tuple[float, float] | None
+    """The smallest interval that holds the weight, if it is known. Its ends may be infinite."""
+
+    def __post_init__(self) -> None:
+        for name in ("nodes", "multiplicities", "weights", "log_scales", "root_vectors"):
+            object.__setattr__(self, name, read_only(getattr(self, name)))
+
+    @property
+    def n(self) -> int:
+        """The degree of the matrix polynomial whose zeros are the nodes."""
+        return self.recurrence.n
+
+    @property
+    def p(self) -> int:
+        """The size of the weight matrices."""
+        return self.recurrence.p
+
+    @property
+    def degree(self) -> int:
+        """The rule is exact for polynomials with deg F + deg G up to this."""
+        return degree_of(self.kind, self.n)
+
+    @cached_property
+    def unit_weights(self) -> Array:
+        """(k, p, p): Λᵢ / trace Λᵢ, accurate even where Λᵢ underflows."""
+        return read_only(outer_sums(self.root_vectors, self.multiplicities))
+
+    def integrate(self, F: Integrand, G: Integrand | None = None, *, vectorized: bool = False) -> Any:
+        """Σ F(xᵢ) Λᵢ G(xᵢ)ᴴ, where G defaults to the identity.
+
+        F and G are callables, or arrays of values with the node axis first. A value is a (q, p) matrix, or a scalar,
+        which stands for that multiple of I. A callable gets one x at a time, or all nodes at once if `vectorized`.
+        """
+        return quadrature_sum(self.nodes, self.weights, F, G, vectorized)
+
+    def mapped(self, a: float, b: float) -> Self:
+        """The rule moved from its bounded interval to [a, b], with the weights scaled by the ratio of lengths."""
+        if self.support is None or not all(map(math.isfinite, self.support)):
+            where = "an interval that is not known" if self.support is None else f"{self.support}"
+            raise InputError(f"Only a rule on a bounded interval can be mapped; {self.weight} lives on {where}.")
+        ends = as_numbers("(a, b)", (a, b))
+        if ends.shape != (2,) or np.iscomplexobj(ends) or not ends[0] < ends[1]:
+            raise InputError(f"mapped(a, b) needs real numbers with a < b, not a = {a} and b = {b}.")
+        (a, b), (left, right) = ends.tolist(), self.support
+        ratio = (b / 2 - a / 2) / (right / 2 - left / 2) if left < right else math.inf
+        old_centre, centre = left / 2 + right / 2, a / 2 + b / 2
+        old, identity = self.recurrence, np.eye(self.p)
+        with np.errstate(all="ignore"):
+            nodes, mass = centre + ratio * (self.nodes - old_centre), ratio * old.mass
+        if not (np.isfinite(mass).all() and mass.any() and (np.diff(nodes) > 0).all()):
+            raise InputError(f"On [{a}, {b}], float64 cannot hold the weights or tell the nodes apart.")
+        E = centre * identity + ratio * (old.E - old_centre * identity)
+        return replace(
+            self,
+            weight=f"{self.weight} mapped to [{a!r}, {b!r}]",
+            nodes=np.where(self.nodes == left, a, np.where(self.nodes == right, b, nodes)),
+            weights=ratio * self.weights,
+            log_scales=self.log_scales + math.log(ratio),
+            recurrence=Recurrence._trusted(E, ratio * old.D, mass, math.sqrt(ratio) * old.mass_root),
+            support=(a, b),
+        )
+
+    def __reduce__(self) -> tuple[object, ...]:
+        # Pickled arrays come back writeable unless they pass through the constructor.
+        return type(self), tuple(getattr(self, field.name) for field in fields(self))
+
+    def __repr__(self) -> str:
+        return f"Rule({self.weight!r}, kind={self.kind!r}, n={self.n}, p={self.p}, degree={self.degree})"
+
+
+def outer_sums(vectors: Array, multiplicities: Array) -> Array:
+    """VᵢVᵢᴴ as (k, p, p), where the Vᵢ are consecutive runs of `multiplicities[i]` columns of `vectors`."""
+    p, count = vectors.shape
+    if count == len(multiplicities):
+        sums: Array = np.einsum("ai,bi->iab", vectors, vectors.conj(), order="C")
+        return sums
+    sums = np.empty((len(multiplicities), p, p), vectors.dtype)
+    starts = np.cumsum(multiplicities) - multiplicities
+    for m in np.unique(multiplicities):
+        chosen = multiplicities == m
+        V = vectors.T[starts[chosen, None] + np.arange(m)]
+        sums[chosen] = V.swapaxes(1, 2) @ V.conj()
+    return sums
