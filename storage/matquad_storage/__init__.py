@@ -1,0 +1,11 @@
+"""Libraries of rules as zarr archives. docs/archive.md specifies the format."""
+
+from .archive import Archive
+from .errors import StorageError
+from .keys import Key
+from .library import Library, open_library
+from .pack_format import stored_bytes
+from .pack_writer import PackSummary
+from .stores import Location
+
+__all__ = ["Archive", "Key", "Library", "Location", "PackSummary", "StorageError", "open_library", "stored_bytes"]
