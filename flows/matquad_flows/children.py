@@ -1,0 +1,99 @@
+"""Servers in child processes that never outlive the process that started them.
+
+A child leads a process group of its own. So Ctrl-C reaches only the parent, which decides what stops when, and one
+signal ends the child with all it has started. The child's standard input is a pipe that nobody writes to: it closes
+when the parent dies, even by SIGKILL, and the child then ends its group.
+"""
+
+import os
+import shutil
+import signal
+import subprocess
+import sys
+import tempfile
+import threading
+import time
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import dataclass
+from pathlib import Path
+
+from .report import BuildError
+
+_GRACE_SECONDS = 1.0
+_FOLDER_VARIABLE = "MATQUAD_CHILD_FOLDER"
+
+
+@dataclass(frozen=True)
+class Child:
+    """A server that has been started, but may not be ready."""
+
+    title: str
+    process: subprocess.Popen[bytes]
+    folder: Path
+
+    def address(self, timeout: float = 300) -> str:
+        """Wait for the child to `announce` where it listens."""
+        deadline = time.monotonic() + timeout
+        while not (self.folder / "address").exists():
+            if self.process.poll() is not None or time.monotonic() > deadline:
+                status = self.process.returncode
+                what = f"was not ready after {timeout:g} s" if status is None else f"ended with status {status}"
+                lines = (self.folder / "log").read_text(errors="replace").strip().splitlines()
+                raise BuildError("\n".join([f"{self.title} {what}.", *lines[-5:]]))
+            time.sleep(0.02)
+        return (self.folder / "address").read_text()
+
+
+@contextmanager
+def start_child(title: str, module: str, arguments: Sequence[str], variables: Mapping[str, str]) -> Iterator[Child]:
+    """Run `python -m module` for the length of the block, with this process's import path."""
+    with ExitStack() as stack:
+        folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="matquad-", ignore_cleanup_errors=True)))
+        path = os.pathsep.join(map(os.path.abspath, sys.path))
+        process = subprocess.Popen(
+            [sys.executable, "-P", "-m", module, *arguments],
+            stdin=subprocess.PIPE,
+            stdout=stack.enter_context(open(folder / "log", "wb")),
+            stderr=subprocess.STDOUT,
+            env={**os.environ, **variables, "PYTHONPATH": path, _FOLDER_VARIABLE: str(folder)},
+            start_new_session=True,
+        )
+        stack.enter_context(process)
+        stack.callback(_end_group, process)
+        yield Child(title, process, folder)
+
+
+def _end_group(process: subprocess.Popen[bytes]) -> None:
+    # SIGTERM first: multiprocessing's resource tracker survives it, and frees the semaphores of those that do not.
+    with suppress(ProcessLookupError, PermissionError):
+        os.killpg(process.pid, signal.SIGTERM)
+        try:
+            with suppress(subprocess.TimeoutExpired):
+                process.wait(_GRACE_SECONDS)
+            time.sleep(0.1)
+        finally:
+            os.killpg(process.pid, signal.SIGKILL)
+
+
+def follow_parent() -> Path:
+    """In a child: arrange to end with the parent. Returns a scratch folder that goes away too."""
+    folder = Path(os.environ[_FOLDER_VARIABLE])
+
+    def watch() -> None:
+        os.read(0, 1)
+        shutil.rmtree(folder, ignore_errors=True)
+        os.killpg(0, signal.SIGTERM)
+        time.sleep(_GRACE_SECONDS)
+        os.killpg(0, signal.SIGKILL)
+
+    signal.signal(signal.SIGTERM, signal.SIG_DFL)
+    threading.Thread(target=watch, daemon=True).start()
+    return folder
+
+
+def announce(address: str) -> None:
+    """In a child: tell the parent that the server is ready."""
+    draft = Path(os.environ[_FOLDER_VARIABLE], "address.draft")
+    draft.write_text(address)
+    draft.rename(draft.with_name("address"))

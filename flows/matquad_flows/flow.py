@@ -1,0 +1,113 @@
+"""The Prefect flow. To deploy it, use the entry point `matquad_flows.flow.build_library`.
+
+Its tasks are the stages of a build. A task per job would cost more than most jobs do, so the compute stage hands them
+to Dask in batches. Nothing is cached: what is left to do is always the plan minus the library.
+"""
+
+import re
+from contextlib import nullcontext
+from contextvars import ContextVar
+from typing import Any, cast
+from uuid import UUID
+
+from prefect import flow, get_run_logger, task
+from prefect.artifacts import create_markdown_artifact, create_progress_artifact, update_progress_artifact
+from prefect.cache_policies import NO_CACHE
+from prefect.client.schemas.objects import State
+from prefect.states import Completed, Failed
+
+from matquad_pipeline.version import __version__
+
+from .clusters import ClusterChoice
+from .report import Report, describe_failures, format_bytes
+from .stages import Build
+
+STAGES = ("plan", "compute", "index", "report")
+PROGRESS_SECONDS = 2.0
+
+# Prefect stores a flow's parameters, so a build under way, with its client and credentials, goes in by this door.
+_under_way: ContextVar[Build | None] = ContextVar("matquad_build", default=None)
+
+
+@flow(name="matquad-build", version=__version__, persist_result=False)
+def build_library(
+    plan: str, library: str | None = None, workers: int | None = None, scheduler: str | None = None
+) -> State[Any]:
+    """Compute the rules of a plan that its library lacks. The run fails if any job does."""
+    build = _plan(plan, library, workers, scheduler)
+    # A build under way is not ours to stop: it outlasts a run that loses its server.
+    with nullcontext() if _under_way.get() else build:
+        _compute(build)
+        _index(build)
+        _report(build)
+    report = build.finish()
+    if report.failed:
+        total = report.computed + report.failed
+        return Failed(message=f"{report.failed:,} of {total:,} jobs failed. The first: {report.failures[0]}")
+    return Completed(message=str(report))
+
+
+def record(build: Build) -> UUID | None:
+    """Follow a build that has already started as a run of the flow, and return the id of that run."""
+    plan, library, choice = str(build.plan.path.absolute()), str(build.plan.archive), build.choice
+    token = _under_way.set(build)
+    try:
+        state = build_library(plan, library, choice.workers, choice.address, return_state=True)
+    finally:
+        _under_way.reset(token)
+    return state.state_details.flow_run_id
+
+
+@task(name="plan", task_run_name="plan", cache_policy=NO_CACHE, persist_result=False)
+def _plan(plan: str, library: str | None, workers: int | None, scheduler: str | None) -> Build:
+    build = _under_way.get() or Build(plan, library, ClusterChoice(workers, scheduler))
+    get_run_logger().info(
+        "%d rules to compute; %d already in %s", build.progress.total, build.skipped, build.plan.archive
+    )
+    return build
+
+
+@task(name="compute", task_run_name="compute", cache_policy=NO_CACHE, persist_result=False)
+def _compute(build: Build) -> None:
+    build.start()
+    shown = build.progress
+    bar = cast(UUID, create_progress_artifact(100 * shown.fraction, description=str(shown)))
+    while not build.wait(PROGRESS_SECONDS):
+        if build.progress != shown:
+            shown = build.progress
+            update_progress_artifact(bar, 100 * shown.fraction, description=str(shown))
+    update_progress_artifact(bar, 100.0, description=str(build.progress))
+
+
+@task(name="index", task_run_name="index", cache_policy=NO_CACHE, persist_result=False)
+def _index(build: Build) -> None:
+    build.finish()
+
+
+@task(name="report", task_run_name="report", cache_policy=NO_CACHE, persist_result=False)
+def _report(build: Build) -> None:
+    report, logger = build.finish(), get_run_logger()
+    for line in describe_failures(report.failures):
+        logger.error("%s", line)
+    logger.info("%s", report)
+    create_markdown_artifact(summary(report), key="matquad-summary", description="What the build did")
+
+
+def summary(report: Report) -> str:
+    """The report in Markdown."""
+    parts = [
+        "# Rule library",
+        _verbatim(report.library),
+        "| Computed | Skipped | Failed | Written | Time |\n|---:|---:|---:|---:|---:|\n"
+        f"| {report.computed:,} | {report.skipped:,} | {report.failed:,} "
+        f"| {format_bytes(report.bytes_written)} | {report.seconds:.1f} s |",
+    ]
+    if report.failed:
+        parts += ["## Failed jobs", _verbatim("\n".join(describe_failures(report.failures, limit=100)))]
+    return "\n\n".join(parts)
+
+
+def _verbatim(text: str) -> str:
+    """A code block with a fence that nothing in `text` can close."""
+    fence = "`" * max(3, 1 + max(map(len, re.findall("`+", text)), default=0))
+    return f"{fence}\n{text}\n{fence}"

@@ -1,0 +1,84 @@
+"""From a plan file to the jobs it asks for."""
+
+import os
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import product
+from pathlib import Path
+
+import numpy as np
+
+from matquad_pipeline.errors import InputError
+from matquad_pipeline.limits import check_size
+from matquad_pipeline.weights.base import Weight
+from matquad_pipeline.weights.spec import weight as family_weight
+from matquad_storage import Archive
+
+from .jobs import Series
+from .schema import RulesTable, place, read_plan_file
+
+MAX_JOBS = 10**7
+MAX_WEIGHTS = 10**6
+
+
+@dataclass(frozen=True)
+class Plan:
+    """Jobs without repeats, and the archive for their rules."""
+
+    path: Path
+    archive: Archive
+    jobs: list[Series]
+
+
+def read_plan(path: str | os.PathLike[str], library: str | os.PathLike[str] | None = None) -> Plan:
+    """Read and check a plan. `library` overrides the one it names."""
+    path = Path(os.path.expanduser(path))
+    content = read_plan_file(path)
+    _check_counts(path, content.rules)
+    jobs: dict[tuple[str, int, str], Series] = {}
+    for index, table in enumerate(content.rules):
+        try:
+            for series in _expand(table):
+                key = series.weight.name, series.weight.p, series.kind
+                jobs[key] = series.only(np.union1d(jobs[key].n, series.n)) if key in jobs else series
+        except InputError as error:
+            raise InputError(f"{place(path, index)}: {error}") from None
+    return Plan(path, _archive(path, content.library, library), list(jobs.values()))
+
+
+def _check_counts(path: Path, tables: list[RulesTable]) -> None:
+    """Refuse an oversized plan by arithmetic alone."""
+    for count, limit, what in (
+        (sum(table.job_count for table in tables), MAX_JOBS, "jobs"),
+        (sum(table.weight_count for table in tables), MAX_WEIGHTS, "combinations of weight, parameters and p"),
+    ):
+        if count > limit:
+            raise InputError(
+                f"{path} asks for {count:,} {what}, above the limit of {limit:,} per plan. "
+                "Narrow its ranges, or split it into several plans for one library."
+            )
+
+
+def _expand(table: RulesTable) -> Iterator[Series]:
+    check_size(table.n.largest, table.p.largest if table.p else 1)
+    n = table.n.expand()
+    for weight in _weights(table):
+        check_size(table.n.largest, weight.p)
+        for kind in table.kind:
+            yield Series(weight, kind, n)
+
+
+def _weights(table: RulesTable) -> Iterator[Weight]:
+    sizes = table.p.expand().tolist() if table.p else [None]
+    for spec, p, *values in product(table.weight, sizes, *table.parameters.values()):
+        yield family_weight(spec, p, dict(zip(table.parameters, values, strict=True)))
+
+
+def _archive(plan: Path, named: str | None, override: str | os.PathLike[str] | None) -> Archive:
+    """The library, by a location that means the same to a worker in any folder."""
+    location, folder = (named or "", plan.parent) if override is None else (os.fspath(override), Path())
+    if not location.strip():
+        raise InputError(f'{plan} names no library. Add library = "rules.zarr" at its top, or pass --library.')
+    if not location.isprintable():
+        raise InputError("The library's path holds a control character. Write paths with forward slashes.")
+    return Archive(location if "://" in location else str((folder / os.path.expanduser(location)).absolute()))

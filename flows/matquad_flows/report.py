@@ -1,0 +1,89 @@
+"""What a build has done so far, and what it did in the end."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass, field
+from typing import Any
+
+from matquad_pipeline.errors import MatquadError
+
+from .sizes import Sizes
+
+
+class BuildError(MatquadError):
+    """A build could not go on. The rules it had committed are kept."""
+
+
+@dataclass(frozen=True, slots=True)
+class Failure:
+    """A job that gave no rule."""
+
+    weight: str
+    kind: str
+    n: int
+    p: int
+    cause: str
+
+    def __str__(self) -> str:
+        return f"{self.weight}, {self.kind}, p = {self.p}, n = {self.n}: {self.cause}"
+
+
+@dataclass(frozen=True)
+class Progress:
+    """The state of a running build."""
+
+    total: int
+    computed: int = 0
+    failed: int = 0
+    fraction: float = 0.0
+    """The share of the estimated work that is done. Large jobs go first, so it runs ahead of the counts."""
+
+    def __str__(self) -> str:
+        return f"{self.computed:,} of {self.total:,} rules" + (f", {self.failed:,} failed" if self.failed else "")
+
+
+@dataclass(frozen=True)
+class Report:
+    """The result of a build. Each job of the plan is counted once: as computed, skipped or failed."""
+
+    library: str
+    computed: int
+    skipped: int
+    failures: tuple[Failure, ...] = field(repr=False)
+    failed: int = field(init=False)
+    bytes_written: int
+    seconds: float
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "failed", len(self.failures))
+
+    def as_dict(self) -> dict[str, Any]:
+        """The fields, as plain data for JSON."""
+        return asdict(self)
+
+    def __str__(self) -> str:
+        return (
+            f"{self.computed:,} computed, {self.skipped:,} skipped, {self.failed:,} failed "
+            f"in {self.seconds:.1f} s. Library: {self.library}"
+        )
+
+
+def describe_failures(failures: Sequence[Failure], limit: int = 20) -> list[str]:
+    """At most `limit` lines, with the sizes that share a cause on one, and then a count of the rest."""
+    groups = defaultdict(list)
+    for failure in failures:
+        groups[failure.weight, failure.kind, failure.p, failure.cause].append(failure.n)
+    shown = list(groups.items())[:limit]
+    lines = [f"{weight}, {kind}, p = {p}, n = {Sizes.of(n)}: {cause}" for (weight, kind, p, cause), n in shown]
+    if rest := len(failures) - sum(len(n) for _, n in shown):
+        lines.append(f"... and {rest:,} more.")
+    return lines
+
+
+def format_bytes(count: float) -> str:
+    """A size in decimal units, to three digits."""
+    for unit in ("B", "kB", "MB", "GB", "TB"):
+        if count < 999.5:
+            return f"{count:.3g} {unit}"
+        count /= 1000
+    return f"{count:,.0f} PB"

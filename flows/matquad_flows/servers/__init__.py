@@ -1,0 +1,1 @@
+"""Programs that a build runs as child processes, with `python -m`."""

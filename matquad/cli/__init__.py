@@ -1,0 +1,12 @@
+"""The `matquad` command. Results go to standard output, and everything else to standard error."""
+
+from .app import app
+from .exits import exit_statuses
+
+__all__ = ["main"]
+
+
+def main() -> None:
+    """Run the command in `sys.argv`, and exit with its status."""
+    with exit_statuses():
+        app(prog_name="matquad")
