@@ -124,6 +124,8 @@ class Library:
             weight, content, p = canonical(weight), FAMILY_CONTENT, p or 1
         else:
             content = content_of(self._contents.newest_revision(weight))
+            if not content and "(" in weight:
+                canonical(weight)  # Brackets mark a mistyped family, for which this raises with a suggestion.
         snapshot, entries = self._contents.entries(weight, content)
         if p is None and len(entries):
             p = int(entries[:, P].min())

@@ -1,0 +1,62 @@
+"""Rules of random numbers. The archive must keep whatever it is given, so they need not integrate anything."""
+
+import zlib
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from matquad_pipeline.recurrence import Recurrence
+from matquad_pipeline.rule import Rule
+from matquad_storage import Archive
+
+
+def sample(weight="legendre", n=3, p=1, *, content="", dtype=float, short_D=False, support=(-1.0, 1.0)):
+    """The same rule for the same arguments. Rules that differ only in n share a prefix of one recurrence."""
+    seed = zlib.crc32(f"{weight} {p} {content}".encode())
+
+    def numbers(stream, *shape):
+        pairs = np.random.default_rng([seed, *stream]).standard_normal((*shape, 2))
+        return pairs.view(complex)[..., 0] if dtype is complex else pairs[..., 0].copy()
+
+    multiplicities = np.array([p] + [1] * ((n - 1) * p))
+    k = len(multiplicities)
+    E, D = numbers([0], n, p, p), numbers([1], n - short_D, p, p)
+    return Rule(
+        weight=weight,
+        kind="gauss",
+        nodes=np.sort(numbers([4, n], k).real),
+        multiplicities=multiplicities,
+        weights=numbers([5, n], k, p, p),
+        log_scales=numbers([6, n], k).real.copy(),
+        root_vectors=numbers([7, n], p, n * p),
+        recurrence=Recurrence._trusted(E, D, numbers([2], p, p), numbers([3], p, p)),
+        residual=1e-16 * n,
+        support=support,
+    )
+
+
+def with_blocks(rule, **arrays):
+    """`rule` with some arrays of its recurrence replaced."""
+    old = {name: getattr(rule.recurrence, name) for name in ("E", "D", "mass", "mass_root")}
+    return replace(rule, recurrence=Recurrence._trusted(**old | arrays))
+
+
+def bits(rule):
+    """Everything in a rule, in a form that is equal only if every bit is."""
+    arrays = [rule.nodes, rule.multiplicities, rule.weights, rule.log_scales, rule.root_vectors]
+    arrays += [rule.recurrence.E, rule.recurrence.D, rule.recurrence.mass, rule.recurrence.mass_root]
+    labels = rule.weight, rule.kind, repr(rule.support), rule.residual.hex()
+    return labels, [(array.dtype, array.shape, array.tobytes()) for array in arrays]
+
+
+def store(location, rules, **fingerprints):
+    """Write one pack as a separate build would, and return its name."""
+    archive = Archive(location)
+    archive.create()
+    return archive.write_pack(rules, fingerprints).name
+
+
+def files_in(folder):
+    """The contents of all files under a folder."""
+    return {path: path.read_bytes() for path in sorted(Path(folder).rglob("*")) if path.is_file()}
