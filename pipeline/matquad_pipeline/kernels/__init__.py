@@ -1,0 +1,1 @@
+"""The compiled inner loops. This is the only package that imports numba."""

@@ -1,0 +1,1 @@
+"""Weights, each of which knows how to compute its recurrence."""

@@ -1,0 +1,121 @@
+"""The families whose recurrences are known in closed form."""
+
+from collections.abc import Sequence
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Array
+from ..errors import InputError
+from ..recurrence import Recurrence, Remainders
+from ..zeros import Zeros
+from .base import Weight
+from .classical import Classical, Jacobi
+
+# The gamma function of an exponent near 10¹² needs some 45 bits beyond those that are kept.
+MASS_BITS = 192
+_MASS_RANGE = (1e-290, 1e300)
+
+
+def require_representable(name: str, masses: Sequence[Any]) -> None:
+    """Refuse a weight whose mass, given by `arb`s for its diagonal, does not fit float64."""
+    for mass in masses:
+        if not _MASS_RANGE[0] < float(mass) < _MASS_RANGE[1]:
+            advice = "" if "normalized" in name else " Add normalized=true, which scales it to trace(mass) = p."
+            raise InputError(f"{name} has a mass near 1e{float(mass.log_base(10)):.0f}, beyond float64.{advice}")
+
+
+def _with_diagonal_mass(E: Array, D: Array, masses: Sequence[Any]) -> Recurrence:
+    """A recurrence from blocks in double-double, (2, n, p, p), and the `arb`s on the diagonal of its mass."""
+    from ..precision import precision, split
+
+    with precision(MASS_BITS):
+        root, rest = np.array([split(mass.sqrt()) for mass in masses]).T
+    mass = np.diag([float(mass) for mass in masses])
+    return Recurrence._trusted(E[0], D[0], mass, np.diag(root), Remainders(E[1], D[1], np.diag(rest)))
+
+
+class Diagonal(Weight):
+    """Classical weights, repeated down the diagonal."""
+
+    def __init__(self, name: str, p: int, entries: Sequence[Classical], normalized: bool) -> None:
+        self.name, self.p, self.support = name, p, entries[0].support
+        self._entries, self._normalized = tuple(entries[:p]), normalized
+        self._masses()
+
+    def _masses(self) -> list[Any]:
+        from ..precision import precision, real
+
+        with precision(MASS_BITS):
+            masses = [real(1) if self._normalized else entry.mass() for entry in self._entries]
+        require_representable(self.name, masses)
+        return masses
+
+    @property
+    def nodes_per_block(self) -> int:
+        return len(self._entries)
+
+    def _repeated(self, items: list[Any]) -> list[Any]:
+        return [items[j % len(items)] for j in range(self.p)]
+
+    def recurrence(self, n: int) -> Recurrence:
+        E, D = np.zeros((2, n, self.p, self.p)), np.zeros((2, n, self.p, self.p))
+        for j, (a, b) in enumerate(self._repeated([entry.coefficients(n) for entry in self._entries])):
+            E[:, :, j, j], D[:, :, j, j] = a.T, b.T
+        return _with_diagonal_mass(E, D, self._repeated(self._masses()))
+
+    def zeros(self, n: int) -> Zeros:
+        scalars = [entry.zeros(n, mass) for entry, mass in zip(self._entries, self._masses(), strict=True)]
+        return scalars[0] if self.p == 1 else Zeros.of_diagonal(self._repeated(scalars))
+
+
+class MatrixGegenbauer(Weight):
+    """The weight of Koelink, de los Ríos and Román, with ℓ = (p − 1)/2."""
+
+    def __init__(self, name: str, p: int, nu: float, normalized: bool) -> None:
+        self.name, self.p, self.support = name, p, Jacobi.support
+        self._nu, self._normalized = nu, normalized
+        self._masses()
+
+    def _masses(self) -> list[Any]:
+        from ..precision import precision, real
+
+        m, exponent = self.p - 1, Fraction(self._nu) - Fraction(1, 2)
+        with precision(MASS_BITS):
+            nu = real(self._nu)
+            masses = [Jacobi(exponent, exponent).mass() * (m + nu)]
+            for j in range(m):
+                masses.append(masses[-1] * (j + 1) * (nu + (m - j)) / ((m - j) * (nu + (j + 1))))
+            scale = self.p / sum(masses) if self._normalized else 1
+            masses = [mass * scale for mass in masses]
+        require_representable(self.name, masses)
+        return masses
+
+    def recurrence(self, n: int) -> Recurrence:
+        from ..kernels.coefficients import matrix_gegenbauer_coefficients
+
+        beside, diagonal = matrix_gegenbauer_coefficients(n, self.p, self._nu)
+        E, D, j = np.zeros((2, n, self.p, self.p)), np.zeros((2, n, self.p, self.p)), np.arange(self.p)
+        E[:, :, j[1:], j[:-1]] = E[:, :, j[:-1], j[1:]] = np.moveaxis(beside, -1, 0)
+        D[:, :, j, j] = np.moveaxis(diagonal, -1, 0)
+        return _with_diagonal_mass(E, D, self._masses())
+
+
+class MatrixChebyshev(Weight):
+    """Durán's weight with constant coefficients Eₖ = B and Dₖ = A, and mass I."""
+
+    def __init__(self, name: str, p: int, a: float, b: float) -> None:
+        self.name, self.p = name, p
+        self._a, self._b = a, b
+        A, B = self._blocks()
+        self.support = (float(np.linalg.eigvalsh(B - 2 * A)[0]), float(np.linalg.eigvalsh(B + 2 * A)[-1]))
+
+    def _blocks(self) -> tuple[Array, Array]:
+        p = self.p
+        A = np.eye(p) + self._a * (np.eye(p, k=1) + np.eye(p, k=-1))
+        return A, np.diag(self._b * np.arange(1 - p, p, 2) / max(p - 1, 1)) + 0.0
+
+    def recurrence(self, n: int) -> Recurrence:
+        A, B = self._blocks()
+        return Recurrence._trusted(np.tile(B, (n, 1, 1)), np.tile(A, (n, 1, 1)), np.eye(self.p))
