@@ -47,9 +47,14 @@ def machine():
     text = info.read_text() if info.exists() else ""
     model = re.search(r"model name\s*: (.*)", text)
     vectors = " with AVX-512" if "avx512f" in text else ""
-    blas = ", ".join(sorted({f"{pool['internal_api']} {pool['architecture']}" for pool in threadpool_info() if "architecture" in pool}))
+    blas = ", ".join(
+        sorted(
+            {f"{pool['internal_api']} {pool['architecture']}" for pool in threadpool_info() if "architecture" in pool}
+        )
+    )
     packages = ", ".join(f"{name} {version(name)}" for name in ("numpy", "scipy", "numba"))
+    memory = psutil.virtual_memory().total / 2**30
     return (
-        f"{model[1] if model else platform.machine()}{vectors}, {psutil.cpu_count()} cores, "
-        f"{psutil.virtual_memory().total / 2**30:.0f} GiB; Python {platform.python_version()}, {packages}; BLAS: {blas}."
+        f"{model[1] if model else platform.machine()}{vectors}, {psutil.cpu_count()} cores, {memory:.0f} GiB; "
+        f"Python {platform.python_version()}, {packages}; BLAS: {blas}."
     )

@@ -38,6 +38,12 @@ def allocating_step(function: F) -> F:
     return cast(F, numba.njit(function, **_OPTIONS))
 
 
+@inline
+def variable(value: int) -> int:
+    """A whole number that numba does not take for a literal, for each of which it would compile a step anew."""
+    return value + 0
+
+
 def kernel(function: F) -> F:
     """An entry point from Python: cached on disk, and compiled by one process while the others wait for it.
 

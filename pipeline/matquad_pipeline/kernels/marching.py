@@ -15,7 +15,7 @@ import numpy as np
 
 from ..arrays import Array
 from .double import Double, double, get, multiply_add, put, scaled
-from .jit import allocating_step, inline, kernel, step
+from .jit import allocating_step, inline, kernel, step, variable
 from .lanes import LANES, counting, fma, lane, splat
 
 _MAX_TERMS = 120
@@ -169,13 +169,13 @@ def classical_rule(
         below -= 1
         weight = 1.0 / (_at(equation, get(start, (0,)))[0] * get(start, (2,)) * get(start, (2,)))
         found[below, 0], found[below, 1], found[below, 2], found[below, 3] = start[0, 0], weight.hi, weight.lo, 0.0
-    march(equation, start, np.int64(1), tolerance, n - above, found)
+    march(equation, start, variable(1), tolerance, n - above, found)
     if symmetric:
         for i in range(below):
             for column in range(4):
                 found[i, column] = found[n - 1 - i, column] if column else -found[n - 1 - i, 0]
     else:
-        march(equation, start, np.int64(-1), tolerance, below - 1, found)
+        march(equation, start, variable(-1), tolerance, below - 1, found)
 
     total = double(0.0, 0.0)
     for i in range(n):

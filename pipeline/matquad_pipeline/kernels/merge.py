@@ -13,7 +13,7 @@ import numpy as np
 
 from ..arrays import EPS, Array
 from .double import exact_sum
-from .jit import allocating_step, inline, kernel, step
+from .jit import allocating_step, inline, kernel, step, variable
 from .lanes import LANES, fma, lane, load, splat, store
 from .multipole import (
     DIRECT_POLES,
@@ -207,7 +207,7 @@ def update(values: Array, rows: Array, first: int, last: int, z: int, work: Work
         squares[j] = work.charges[j, 0] = work.charges[j, 1] = kept[j, z] * kept[j, z]
     close_last_gap(poles, squares, count)
     tree = build_tree(poles, count)
-    one, two = np.int64(1), np.int64(2)  # numba would compile each step anew for a literal.
+    one, two = variable(1), variable(2)
 
     if tree.leaves > 1:
         gather(tree, poles, work.charges, two, sources, work.basis)
