@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Iterator
-from contextlib import AbstractContextManager, contextmanager, nullcontext
+from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext, suppress
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, TypeAlias
 
@@ -121,15 +121,12 @@ def _connect(address: str) -> "Client":
 @contextmanager
 def _closing(client: "Client") -> Iterator[None]:
     """Close a client of ours. If it loses its scheduler we say so ourselves, without Dask's tracebacks."""
-    logger = logging.getLogger("distributed.client")
-    level = logger.level
-    logger.setLevel(logging.CRITICAL + 1)
-    try:
-        yield
-    finally:
+    with ExitStack() as stack:
+        for logger in map(logging.getLogger, ("distributed", "distributed.client")):
+            stack.callback(logger.setLevel, logger.level)
+            logger.setLevel(logging.CRITICAL + 1)
         try:
-            client.close(timeout=1)
-        except OSError:
-            pass
+            yield
         finally:
-            logger.setLevel(level)
+            with suppress(OSError):
+                client.close(timeout=1)

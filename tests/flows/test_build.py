@@ -1,0 +1,157 @@
+"""Builds on a real Dask cluster, without Prefect."""
+
+import os
+import signal
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pytest
+from distributed import WorkerPlugin
+
+import matquad as mq
+from matquad_flows.jobs import Series
+from matquad_flows.worker import run_batch
+from matquad_storage import Archive
+
+FAILING = 'weight = "matrix_laguerre(a=1e30)"\nn = 8\np = 4'
+
+
+@pytest.fixture
+def build(dask_client):
+    return lambda plan, **options: mq.build(plan, scheduler=dask_client, prefect=False, **options)
+
+
+def counts(report):
+    return report.computed, report.skipped, report.failed
+
+
+def test_stored_rules_are_the_computed_ones(build, write_plan, tmp_path):
+    seen = []
+    report = build(write_plan('weight = ["matrix_hermite", "legendre"]\nn = "1..6"\np = [1, 3]'), progress=seen.append)
+    assert counts(report) == (24, 0, 0)
+    assert (seen[0], seen[-1]) == (mq.Progress(24), mq.Progress(24, computed=24, fraction=1))
+    library = mq.open_library(tmp_path / "rules.zarr")
+    assert len(library) == 24
+    for key in library:
+        stored, fresh = library.get(key.weight, key.n, key.p), mq.gauss(key.weight, key.n, key.p)
+        np.testing.assert_allclose(stored.nodes, fresh.nodes, atol=1e-13)
+        np.testing.assert_allclose(stored.weights, fresh.weights, atol=1e-12)
+
+
+def test_a_rerun_computes_only_what_is_missing(build, write_plan):
+    build(write_plan('weight = "legendre"\nn = "1..4"'))
+    assert counts(build(write_plan('weight = "legendre"\nn = "3..7"'))) == (3, 2, 0)
+
+
+def test_with_nothing_to_do_no_process_is_started(build, write_plan, monkeypatch):
+    plan = write_plan('weight = "legendre"\nn = "1..4"')
+    build(plan)
+    monkeypatch.delattr("subprocess.Popen")
+    assert counts(mq.build(plan)) == (0, 4, 0)
+
+
+def test_a_failing_job_stops_no_other_and_is_tried_again_next_time(build, write_plan):
+    plan = write_plan(FAILING, 'weight = "hermite"\nn = "1..3"\np = 4')
+    report = build(plan)
+    assert counts(report) == (3, 0, 1)
+    with pytest.raises(mq.AccuracyError) as error:
+        mq.gauss("matrix_laguerre(a=1e30)", 8, 4)
+    (failure,) = report.failures
+    assert (failure.n, failure.p, failure.cause) == (8, 4, str(error.value))
+    assert counts(build(plan)) == (0, 3, 1)
+
+
+def test_builds_can_share_a_library(build, write_plan, tmp_path):
+    plan = write_plan('weight = "matrix_jacobi"\nn = "1..20"\np = 2')
+    with ThreadPoolExecutor() as pool:
+        reports = list(pool.map(build, [plan] * 3))
+    assert [report.computed + report.skipped for report in reports] == [20] * 3
+    assert len(mq.open_library(tmp_path / "rules.zarr")) == 20
+
+
+def test_a_long_batch_commits_as_it_goes(tmp_path, monkeypatch):
+    archive = Archive(tmp_path / "rules.zarr")
+    archive.create()
+    write_pack, visible = Archive.write_pack, []
+
+    def write_and_look(*arguments, **keywords):
+        summary = write_pack(*arguments, **keywords)
+        visible.append(len(mq.open_library(archive.location)))
+        return summary
+
+    monkeypatch.setattr(Archive, "write_pack", write_and_look)
+    run_batch(archive, [Series(mq.weight("legendre"), "gauss", np.arange(1, 4))], commit_seconds=0)
+    assert visible == [1, 2, 3]
+
+
+@pytest.fixture
+def on_workers(dask_client):
+    """Runs a function on every worker, restarted ones included, and gives the next test fresh workers."""
+
+    def install(function):
+        class Plugin(WorkerPlugin):
+            def setup(self, worker):
+                function()
+
+        dask_client.register_plugin(Plugin(), name="fault")
+
+    yield install
+    dask_client.unregister_worker_plugin("fault")
+    dask_client.wait_for_workers(2)
+    dask_client.restart()
+
+
+def test_a_job_that_kills_its_worker_fails_alone(build, write_plan, on_workers, tmp_path):
+    def make_three_deadly():
+        from matquad_flows import worker
+
+        make_rules = worker.make_rules
+
+        def deadly(weight, jobs):
+            if ("gauss", 3) in jobs:
+                os.kill(os.getpid(), signal.SIGKILL)
+            return make_rules(weight, jobs)
+
+        worker.make_rules = deadly
+
+    on_workers(make_three_deadly)
+    report = build(write_plan('weight = "legendre"\nn = "1..4"'))
+    assert counts(report) == (3, 0, 1)
+    assert "n = 3: Its worker died" in str(report.failures[0])
+    assert [key.n for key in mq.open_library(tmp_path / "rules.zarr")] == [1, 2, 4]
+
+
+def test_rules_written_to_a_private_disk_are_no_success(build, write_plan, on_workers, tmp_path):
+    private = Archive(tmp_path / "private.zarr")
+    private.create()
+
+    def divert():
+        write_pack = Archive.write_pack
+        Archive.write_pack = lambda archive, *arguments, **keywords: write_pack(private, *arguments, **keywords)
+
+    on_workers(divert)
+    with pytest.raises(mq.BuildError, match="2 rules that are not in"):
+        build(write_plan('weight = "legendre"\nn = "1..2"'))
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"workers": 0}, "at least 1"),
+        ({"workers": 10**6}, "above the limit"),
+        ({"workers": 2, "scheduler": "unused"}, "not both"),
+        ({"scheduler": 8786}, "an address or a distributed.Client"),
+        ({"scheduler": " "}, "empty"),
+    ],
+)
+def test_bad_options_write_nothing(write_plan, tmp_path, options, message):
+    with pytest.raises(mq.InputError, match=message):
+        mq.build(write_plan('weight = "legendre"\nn = 1'), prefect=False, **options)
+    assert not (tmp_path / "rules.zarr").exists()
+
+
+def test_an_absent_scheduler_is_bad_input(write_plan, tmp_path, closed_port, monkeypatch):
+    monkeypatch.setattr("matquad_flows.clusters.CONNECT_SECONDS", 0.2)
+    with pytest.raises(mq.InputError, match="Cannot reach a Dask scheduler"):
+        mq.build(write_plan('weight = "legendre"\nn = 1'), scheduler=f"tcp://127.0.0.1:{closed_port}", prefect=False)
+    assert not (tmp_path / "rules.zarr").exists()
