@@ -6,7 +6,6 @@ to Dask in batches. Nothing is cached: what is left to do is always the plan min
 
 import re
 from contextlib import nullcontext
-from contextvars import ContextVar
 from typing import Any, cast
 from uuid import UUID
 
@@ -25,9 +24,6 @@ from .stages import Build
 STAGES = ("plan", "compute", "index", "report")
 PROGRESS_SECONDS = 2.0
 
-# Prefect stores a flow's parameters, so a build under way, with its client and credentials, goes in by this door.
-_under_way: ContextVar[Build | None] = ContextVar("matquad_build", default=None)
-
 
 @flow(name="matquad-build", version=__version__, persist_result=False)
 def build_library(
@@ -36,7 +32,7 @@ def build_library(
     """Compute the rules of a plan that its library lacks. The run fails if any job does."""
     build = _plan(plan, library, workers, scheduler)
     # A build under way is not ours to stop: it outlasts a run that loses its server.
-    with nullcontext() if _under_way.get() else build:
+    with nullcontext() if Build.under_way.get() else build:
         _compute(build)
         _index(build)
         _report(build)
@@ -50,17 +46,18 @@ def build_library(
 def record(build: Build) -> UUID | None:
     """Follow a build that has already started as a run of the flow, and return the id of that run."""
     plan, library, choice = str(build.plan.path.absolute()), str(build.plan.archive), build.choice
-    token = _under_way.set(build)
+    # Prefect stores a flow's parameters, so the build itself, with its client and credentials, cannot be one.
+    token = Build.under_way.set(build)
     try:
         state = build_library(plan, library, choice.workers, choice.address, return_state=True)
     finally:
-        _under_way.reset(token)
+        Build.under_way.reset(token)
     return state.state_details.flow_run_id
 
 
 @task(name="plan", task_run_name="plan", cache_policy=NO_CACHE, persist_result=False)
 def _plan(plan: str, library: str | None, workers: int | None, scheduler: str | None) -> Build:
-    build = _under_way.get() or Build(plan, library, ClusterChoice(workers, scheduler))
+    build = Build.under_way.get() or Build(plan, library, ClusterChoice(workers, scheduler))
     get_run_logger().info(
         "%d rules to compute; %d already in %s", build.progress.total, build.skipped, build.plan.archive
     )

@@ -6,8 +6,9 @@ import time
 from collections.abc import Callable
 from concurrent.futures import Future, wait
 from contextlib import ExitStack
+from contextvars import ContextVar
 from copy import copy
-from typing import Self
+from typing import ClassVar, Self
 
 from .backlog import Backlog
 from .batches import make_batches
@@ -23,6 +24,9 @@ class Build:
 
     Computing goes on in a thread of its own, so that it never waits for Prefect. Leaving the `with` block stops it.
     """
+
+    under_way: ClassVar[ContextVar["Build | None"]] = ContextVar("matquad_build", default=None)
+    """The build that a flow run should follow. It is no global of the flow, since Prefect's runner pickles those."""
 
     def __init__(
         self,

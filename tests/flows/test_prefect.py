@@ -83,8 +83,10 @@ asyncio.run(cell())
 def test_the_flow_runs_from_its_module_path(write_plan, dask_client, prefect_api, users_server, tmp_path):
     plan = write_plan('weight = "legendre"\nn = "1..5"')
     script = f"""
+import cloudpickle
 from prefect.flows import load_flow_from_entrypoint
 flow = load_flow_from_entrypoint("matquad_flows.flow.build_library")
+flow = cloudpickle.loads(cloudpickle.dumps(flow))  # as Prefect's runner does
 flow({str(plan)!r}, scheduler={dask_client.scheduler.address!r})
 """
     result = python(script, tmp_path, **users_server)
