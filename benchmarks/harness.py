@@ -15,6 +15,8 @@ import matquad as mq
 from matquad_pipeline.solver.divide import dense_matrix
 from matquad_pipeline.threads import one_thread
 
+DOCS = Path(__file__).parents[1] / "docs"
+
 
 def best_time(work, seconds=2.0):
     """The shortest time of `work` on one core, over as many runs as fit in `seconds`."""
@@ -58,3 +60,16 @@ def machine():
         f"{model[1] if model else platform.machine()}{vectors}, {psutil.cpu_count()} cores, {memory:.0f} GiB; "
         f"Python {platform.python_version()}, {packages}; BLAS: {blas}."
     )
+
+
+def markdown_table(header, rows):
+    lines = [header, ["---"] * len(header), *rows]
+    return "\n".join(f"| {' | '.join(map(str, line))} |" for line in lines)
+
+
+def rewrite_page(page, section, text):
+    """Put `text` between the marks of a generated section of a page in docs/, and show it."""
+    path, start, end = DOCS / page, f"<!-- {section} -->\n", f"\n<!-- end of {section} -->"
+    before, rest = path.read_text(encoding="utf-8").split(start)
+    path.write_text(before + start + text + end + rest.split(end)[1], encoding="utf-8")
+    print(text)

@@ -162,7 +162,7 @@ class Oracle:
     def node(self, guess, multiplicity=1):
         """The zero near `guess` by Newton's method, with log trace Λ and Λ/trace Λ by the paper's kernel formula."""
         with ctx.workprec(self.bits):
-            close = arb(2) ** -min(self.bits // 3, 400)
+            close = arb(2) ** -(self.bits // 3)
             x = arb(guess) + arb(2) ** -70 * abs(guess) + close
             for _ in range(60):
                 values, slope = self._polynomials(x)

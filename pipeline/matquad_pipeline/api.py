@@ -7,7 +7,7 @@ from typing import Any
 import psutil
 
 from . import costs
-from .errors import InputError, MatquadError
+from .errors import AccuracyError, InputError, MatquadError
 from .kinds import check_kind
 from .limits import check_size
 from .recurrence import Recurrence
@@ -109,7 +109,10 @@ def _rule(weight: Weight, kind: str, coefficients: Recurrence) -> Rule:
     from .check import check
     from .solver.solve import solve
 
-    zeros = weight.zeros(coefficients.n) or solve(coefficients)
+    try:
+        zeros = weight.zeros(coefficients.n) or solve(coefficients)
+    except AccuracyError as error:
+        raise AccuracyError(f"{weight.name} at n = {coefficients.n}, p = {weight.p}: {error}") from None
     rule = Rule(weight.name, kind, *collect(zeros), coefficients, 0.0, weight.support)
     return replace(rule, residual=check(rule))
 

@@ -1,5 +1,6 @@
 """Small helpers for stacks of real symmetric or complex Hermitian matrices."""
 
+import math
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -35,6 +36,11 @@ def read_only(array: Array) -> Array:
     view = array.view()
     view.flags.writeable = False
     return view
+
+
+def binary_unit(size: float) -> float:
+    """The power of two that scales `size` to between 0.7 and 1.4, which it does without rounding."""
+    return 2.0 ** -max(math.frexp(size * math.sqrt(0.5))[1], -1000)
 
 
 def adjoint(matrices: Array) -> Array:

@@ -1,10 +1,8 @@
 """The check that every rule must pass, in linear time and by a route that shares nothing with the solvers."""
 
-import math
-
 import numpy as np
 
-from .arrays import Array, read_only, real_form
+from .arrays import Array, binary_unit, read_only, real_form
 from .errors import AccuracyError
 from .kernels.lanes import LANES
 from .kernels.resolvent import continued_fraction, partial_fractions
@@ -19,7 +17,7 @@ def check(rule: Rule) -> float:
     """The rule's residual: a lower bound on the relative error of its nodes or weights. Too large a one is an error."""
     if flaw := _flaw_in_form(rule):
         raise AccuracyError(f"{rule} failed its self-check: {flaw}.")
-    unit = 2.0 ** -max(math.frexp(max(-rule.nodes[0], rule.nodes[-1]))[1], -1000)
+    unit = binary_unit(max(-rule.nodes[0], rule.nodes[-1]))
     residual = float(np.max([_resolvent_residual(rule, unit), _trace_residual(rule, unit)]))
     if not residual <= RESIDUAL_LIMIT:
         raise AccuracyError(
@@ -55,7 +53,7 @@ def _probes(nodes: Array, traces: Array) -> Array:
 def _resolvent_residual(rule: Rule, unit: float) -> float:
     """How far Σ Λᵢ/(z − xᵢ) is from the recurrence's continued fraction, over how far rounding could move it."""
     recurrence, nodes = rule.recurrence, unit * rule.nodes
-    scale = 2.0 ** -math.frexp(np.abs(recurrence.mass_root).max())[1]
+    scale = binary_unit(np.abs(recurrence.mass_root).max())
     z = _probes(nodes, np.einsum("kii->k", rule.weights).real * scale * scale)
     E, D, weights = (read_only(real_form(blocks)) for blocks in (recurrence.E, recurrence.D, rule.weights))
     expected = continued_fraction(E, D, real_form(scale * recurrence.mass_root), unit, z)

@@ -74,8 +74,9 @@ def test_more_than_p_zeros_within_rounding_stay_distinct_nodes(p):
     assert_matches_dense(mq.Recurrence(wilkinson, np.tile(np.eye(p), (60, 1, 1))))
 
 
-def test_coefficients_graded_over_many_orders_of_magnitude():
-    base, grades = smooth_recurrence(0, 200, 2), 0.8 ** np.arange(200)[:, None, None]
+@pytest.mark.parametrize("ratio", [0.8, 1.3])
+def test_coefficients_graded_over_many_orders_of_magnitude(ratio):
+    base, grades = smooth_recurrence(0, 200, 2), ratio ** np.arange(200)[:, None, None]
     assert_matches_dense(mq.Recurrence(base.E * grades, base.D * grades))
 
 

@@ -9,10 +9,14 @@ import operator
 from collections.abc import Callable
 from typing import Any, TypeAlias
 
+import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+
+from ..arrays import Array
+from .jit import allocating_step
 
 LANES = 8
 
@@ -206,3 +210,11 @@ def sqrt(_: Any, x: Any) -> Any:
 def larger(_: Any, a: Any, b: Any) -> Any:
     """The greater of a and b."""
     return _elementwise("maxnum", a, b)
+
+
+@allocating_step
+def aligned(rows: int, columns: int) -> Array:
+    """Zeros that start on a cache line; a load that straddles two lines costs twice as much."""
+    flat = np.zeros(rows * columns + LANES)
+    skip = (LANES - np.int64(flat.ctypes.data) // 8 % LANES) % LANES
+    return flat[skip : skip + rows * columns].reshape((rows, columns))

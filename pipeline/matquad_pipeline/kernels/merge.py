@@ -14,7 +14,7 @@ import numpy as np
 from ..arrays import EPS, Array
 from .double import exact_sum
 from .jit import allocating_step, inline, kernel, step, variable
-from .lanes import LANES, fma, lane, load, splat, store
+from .lanes import LANES, aligned, fma, lane, load, splat, store
 from .multipole import (
     DIRECT_POLES,
     LEAF_POLES,
@@ -55,30 +55,22 @@ class Workspace(NamedTuple):
 
 
 @allocating_step
-def _aligned(rows: int, columns: int) -> Array:
-    """Zeros that start on a cache line; a load that straddles two lines costs twice as much."""
-    flat = np.zeros(rows * columns + LANES)
-    skip = (LANES - np.int64(flat.ctypes.data) // 8 % LANES) % LANES
-    return flat[skip : skip + rows * columns].reshape((rows, columns))
-
-
-@allocating_step
 def _workspace(size: int, width: int) -> Workspace:
     padded, expansions = (size // LANES + 3) * LANES, ORDER * (4 * size // LEAF_POLES + 2)
     return Workspace(
-        poles=_aligned(2, padded),
+        poles=aligned(2, padded),
         squares=np.zeros(padded),
-        roots=_aligned(3, padded),
-        kept=_aligned(size, width),
-        settled=_aligned(2, size),
+        roots=aligned(3, padded),
+        kept=aligned(size, width),
+        settled=aligned(2, size),
         places=np.empty(size, np.int64),
-        charges=_aligned(size, LANES),
-        sources=_aligned(expansions, width),
-        fields=_aligned(expansions, width),
-        basis=_aligned(ORDER + 1, LEAF_POLES + LANES),
-        cauchy=_aligned(DIRECT_POLES, LANES),
-        series=_aligned(3, ORDER),
-        result=_aligned(LANES, width),
+        charges=aligned(size, LANES),
+        sources=aligned(expansions, width),
+        fields=aligned(expansions, width),
+        basis=aligned(ORDER + 1, LEAF_POLES + LANES),
+        cauchy=aligned(DIRECT_POLES, LANES),
+        series=aligned(3, ORDER),
+        result=aligned(LANES, width),
     )
 
 

@@ -1,17 +1,54 @@
-"""The zeros of any recurrence."""
+"""The zeros of any recurrence: scale it, solve it, and refine the weights that need it."""
 
 import math
 
 import numpy as np
 
+from ..arrays import Array, binary_unit
 from ..recurrence import Recurrence
 from ..zeros import Zeros
 from .divide import eigenpairs
+from .refine import Problem, refine
 
 
 def solve(recurrence: Recurrence) -> Zeros:
     """The zeros of det Pₙ with their weights."""
-    E, D = recurrence.E, recurrence.D[: recurrence.n - 1]
-    unit = 2.0 ** -math.frexp(max(np.abs(E).max(), np.abs(D).max(initial=0)))[1]
-    nodes, heads = eigenpairs(unit * E, unit * D)
-    return Zeros.of_vectors(nodes / unit, heads @ recurrence.mass_root.T + 1e-300, np.zeros(len(nodes), int))
+    problem, centre, unit, root_unit = _standardised(recurrence)
+    nodes, heads = eigenpairs(problem.E[0], problem.D[0])
+    vectors = heads @ problem.mass_root[0].T
+    exponents = refine(problem, nodes, vectors)
+    # A vector that is still zero belongs to a zero whose weight is lost in the rounding of its neighbours'.
+    vectors[~vectors.any(axis=1), 0] = 1e-300
+    return Zeros.of_vectors(nodes / unit + centre, vectors, exponents - round(math.log2(root_unit)))
+
+
+def _standardised(recurrence: Recurrence) -> tuple[Problem, float, float, float]:
+    """unit · (J − centre) and root_unit · mass^(1/2), formed without rounding, and those three numbers."""
+    E_rest, D_rest, root_rest = recurrence._remainders or (None, None, None)
+    E = _both_parts(recurrence.E, E_rest, recurrence.n)
+    D = _both_parts(recurrence.D, D_rest, recurrence.n - 1)
+    mass_root = _both_parts(recurrence.mass_root, root_rest, recurrence.p)
+
+    diagonal, diagonal_rest = np.einsum("akii->aki", E)
+    low, high = diagonal.real.min(), diagonal.real.max()
+    # The subtraction is exact while all entries are within a factor of two, and otherwise it would gain little.
+    centre = float(low / 2 + high / 2) if high - low <= min(abs(low), abs(high)) else 0.0
+    if centre:
+        moved = diagonal - centre
+        diagonal[:] = moved + diagonal_rest
+        diagonal_rest -= diagonal - moved
+
+    row_sums = np.einsum("kij->ki", np.abs(E[0]))
+    couplings = np.einsum("kij->ki", np.abs(D[0]))
+    row_sums[1:] += couplings
+    row_sums[:-1] += couplings
+    unit, root_unit = binary_unit(row_sums.max()), binary_unit(np.abs(mass_root[0]).sum(axis=1).max())
+    return Problem(unit * E, unit * D, root_unit * mass_root), centre, unit, root_unit
+
+
+def _both_parts(leading: Array, rest: Array | None, count: int) -> Array:
+    parts = np.zeros((2, count, *leading.shape[1:]), leading.dtype)
+    parts[0] = leading[:count]
+    if rest is not None:
+        parts[1] = rest[:count]
+    return parts

@@ -14,6 +14,8 @@ class Weight(ABC):
     p: int
     support: tuple[float, float] | None
     """The smallest interval that holds the weight, if it is known."""
+    has_own_zeros = False
+    """Whether `zeros` gives any."""
 
     @property
     def fingerprint(self) -> str:

@@ -39,6 +39,8 @@ def _with_diagonal_mass(E: Array, D: Array, masses: Sequence[Any]) -> Recurrence
 class Diagonal(Weight):
     """Classical weights, repeated down the diagonal."""
 
+    has_own_zeros = True
+
     def __init__(self, name: str, p: int, entries: Sequence[Classical], normalized: bool) -> None:
         self.name, self.p, self.support = name, p, entries[0].support
         self._entries, self._normalized = tuple(entries[:p]), normalized

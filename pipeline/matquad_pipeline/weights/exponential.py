@@ -65,10 +65,14 @@ class Exponential(Weight):
         from ..kernels.exponential import exponential_lanczos
 
         a, b = self._scalar.coefficients(n + self.p)
-        first = exponential_lanczos(a, b, n, self.p, self._a, 1.0, 1e-40)
-        if np.isfinite(first[1]).all() and _agree(first, exponential_lanczos(a, b, n, self.p, self._a, 1.1, 1e-34)):
-            return first
-        return None
+        # Ill-conditioning usually shows within a few blocks, so a long run is tried on those first.
+        for length in [*(short for short in (16, 256) if 8 * short <= n), n]:
+            first = exponential_lanczos(a, b, length, self.p, self._a, 1.0, 1e-40)
+            if not np.isfinite(first[1]).all():
+                return None
+            if not _agree(first, exponential_lanczos(a, b, length, self.p, self._a, 1.1, 1e-34)):
+                return None
+        return first
 
     def _in_high_precision(self, n: int) -> tuple[Array, Array]:
         from .exponential_precise import mass_condition, precise_lanczos
