@@ -48,7 +48,7 @@ class Clusters(NamedTuple):
 
     def errors(self, closest: float = 0.0) -> Array:
         """The estimated absolute error of each cluster's root vectors."""
-        return EPS * (neighbour_pull(self.lefts, self.rights, self.masses, closest) + _NOISE)
+        return np.asarray(EPS * (neighbour_pull(self.lefts, self.rights, self.masses, closest) + _NOISE))
 
     def room(self) -> Array:
         """The distance from each cluster to the nearest other."""
