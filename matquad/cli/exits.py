@@ -1,10 +1,11 @@
-"""How errors and signals become a message and an exit status."""
+"""How errors, warnings and signals become a message and an exit status."""
 
 import io
 import os
 import signal
 import sys
 import threading
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
@@ -34,6 +35,7 @@ def exit_statuses() -> Iterator[None]:
 
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, interrupt)
+    warnings.showwarning = _show_warning
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
@@ -54,6 +56,12 @@ def exit_statuses() -> Iterator[None]:
             say(f"Error: {error}")
         # Python would try to flush standard output once more on its way out.
         os._exit(FAILED)
+
+
+def _show_warning(message: Warning | str, *origin: object, **more: object) -> None:
+    """One plain line, without the file and the line of code that Python would add."""
+    with suppress(OSError):
+        say(f"Warning: {' '.join(str(message).split())}")
 
 
 def _leave(signal_number: int) -> None:

@@ -9,10 +9,12 @@ from typer import Argument, Option
 from matquad_flows.sizes import Sizes
 from matquad_pipeline.api import make_rule
 from matquad_pipeline.kinds import KINDS
+from matquad_pipeline.tables import LAYOUTS
 from matquad_pipeline.weights.families import FAMILIES
 from matquad_storage import open_library
 
 from .formats import FORMATS, writer
+from .sources import weight_source
 from .terminal import show, show_columns, show_json
 
 LibraryArgument = Annotated[str, Argument(metavar="LIBRARY", help="The folder or URL of a library.")]
@@ -30,14 +32,37 @@ Output = Annotated[Path | None, Option("-o", "--output", metavar="FILE", help="W
 
 
 def rule(
-    weight: WeightArgument, n: N, p: P = None, kind: Kind = "gauss", form: FormatName = None, output: Output = None
+    weight: Annotated[
+        str,
+        Argument(metavar="WEIGHT", help="A family, such as 'jacobi(alpha=0.5)', or a table file, such as bath.csv."),
+    ],
+    n: N,
+    p: P = None,
+    kind: Kind = "gauss",
+    support: Annotated[
+        list[str] | None, Option(metavar="A..B", help="Use only these intervals of a table, as in -3..-0.3,0.3..3.")
+    ] = None,
+    columns: Annotated[
+        str | None, Option(metavar="LIST", help="A table's x and then its entries, by name or from 1, as in 1,3..5.")
+    ] = None,
+    layout: Annotated[
+        str | None, Option(metavar="NAME", help=f"Which entries a table holds. One of: {', '.join(LAYOUTS)}.")
+    ] = None,
+    clip: Annotated[
+        float | None, Option(metavar="C", help="Zero a table's negative eigenvalues down to -C times its largest.")
+    ] = None,
+    form: FormatName = None,
+    output: Output = None,
 ) -> None:
     """Compute one rule now.
 
-    Example: matquad rule 'matrix_gegenbauer(nu=1.5)' -n 8 -p 2
+    \b
+    Examples:
+        matquad rule 'matrix_gegenbauer(nu=1.5)' -n 8 -p 2
+        matquad rule bath.csv -n 50 --support 0.3..3
     """
     write = writer(form, output)
-    write(make_rule(weight, kind, n, p))
+    write(make_rule(weight_source(weight, support, columns, layout, clip), kind, n, p))
 
 
 def get(

@@ -55,4 +55,6 @@ def complaint(cell: str) -> str:
     shown = repr(cell if len(cell) <= 40 else cell[:40] + "…")
     if plain(cell):
         return f"{shown} is too large for double precision. Scale the table."
+    if re.fullmatch(r"[-+−]?\d{1,3}(?:[\s.,']\d{3})+(?:[.,]\d+)?", cell):
+        return f"{shown} seems to group thousands. Save the numbers without such separators."
     return f"{shown} is not a finite number. Correct it, or remove the row."

@@ -88,7 +88,9 @@ class TextGrid(Grid):
 
 
 def _remark(cell: str) -> str:
-    return " If the line is not data, begin it with #." if cell.strip() and not resembles_number(cell) else ""
+    if not cell.strip() or resembles_number(cell):
+        return ""
+    return " Begin a line that is not data with #, and leave out a column of text with columns."
 
 
 def parse(source: str, text: str, separator: str | None = None, unit: str = "line") -> TextGrid:
@@ -112,6 +114,11 @@ def parse(source: str, text: str, separator: str | None = None, unit: str = "lin
     if len(named) > width and all(len(line.split(separator)) == len(named) for line in data):
         # The separators at the ends of the rows are not spare: they enclose a column that has a name.
         width = len(named)
+    elif len(named) > width and start and all(name.strip().isidentifier() for name in named):
+        raise InputError(
+            f"{source}, {unit} {line_numbers[start]}: this row has {width} cells, but the header names {len(named)}. "
+            "Add the missing column, or begin the header with #."
+        )
     names = _names(headings, Dialect(separator, width))
     return TextGrid(source, width, names, data, line_numbers[start:stop], separator, unit)
 

@@ -13,6 +13,7 @@ COMMENT = re.compile(rf'[\s"]*(?!{SPREADSHEET_ERROR})(?:[#%!@]|//)+')
 _REMARK = re.compile(rf"\s(?!{SPREADSHEET_ERROR})[#!].*")
 _WORD = re.compile(r'"([^"]*)"|(\S+)')
 _THOUSANDS = re.compile(r"[-+−]?[1-9]\d{0,2}[.,]\d{3}")
+_GROUPED = re.compile(r"[-+−]?\d{1,3}(?:(?:,\d{3})+\.|(?:\.\d{3})+,)\d+")
 _SAMPLE = 60
 
 
@@ -51,7 +52,10 @@ def detect(lines: Sequence[str], separator: str | None = None) -> Dialect | None
         if count := sum(map(resembles_number, cells[:_SAMPLE])):
             (votes if 2 * count > len(cells[:_SAMPLE]) else mostly_words)[Dialect(own, len(cells))] += 1
     votes = votes or mostly_words
-    return max(votes, key=lambda dialect: (votes[dialect], dialect.width), default=None)
+    best = max(votes, key=lambda dialect: (votes[dialect], dialect.width), default=None)
+    if best and best.separator == "\t" and Dialect(None, best.width) in votes:
+        return Dialect(None, best.width)
+    return best
 
 
 def _separator(line: str) -> str | None:
@@ -68,7 +72,10 @@ def _separator(line: str) -> str | None:
 
 
 def _keeps_its_comma(word: str) -> bool:
-    return "," not in word or (not word.endswith(",") and ("." in word or plain(word) is not None))
+    """Whether any comma in a word is part of one number, as in 0,5 or 1.234,5."""
+    if "," not in word:
+        return True
+    return word.strip(",") == word and bool(plain(word) or _GROUPED.fullmatch(word))
 
 
 def check_decimal_marks(

@@ -109,7 +109,7 @@ def _sheets(path: FilePath, *, results: bool) -> dict[str, list[list[str]]]:
     with closing(load_workbook(os.fspath(path), read_only=True, data_only=results)) as book:
         for sheet in book.worksheets:
             # Some programs record too small an extent, which would cut off rows.
-            sheet.reset_dimensions()  # type: ignore[attr-defined]
+            sheet.reset_dimensions()
             rows = sheets[sheet.title] = []
             for row in sheet.iter_rows(values_only=True):
                 rows.append(["" if value is None else " ".join(str(value).split()) for value in row])

@@ -59,6 +59,11 @@ def choose(source: str, count: int, names: Sequence[str], layout: str | None) ->
     )
 
 
+def is_entry_name(name: str) -> bool:
+    """Whether a column's name is a letter with two indices, like W12."""
+    return bool(re.fullmatch(r"[^\W\d][\W_]*\d[_, ]*\d\W*", _PART.sub("", name).strip(" _(")))
+
+
 def assemble(values: Array, slots: Sequence[Slot]) -> Array:
     """(m, p, p) matrices from (m, columns) numbers or strings. An entry without a column mirrors its partner."""
     p, exact = _size(slots), values.dtype == object

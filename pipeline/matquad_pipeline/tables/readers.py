@@ -12,7 +12,7 @@ from ..weights.base import Weight
 from .delimited import TextGrid
 from .files import NUMPY, WORKBOOKS, array_grid, ending, only_array, read_arrays, read_grid
 from .grid import Columns, FilePath, Grid
-from .layouts import assemble, choose
+from .layouts import assemble, choose, is_entry_name
 
 Paths: TypeAlias = FilePath | Sequence[Sequence[FilePath]]
 
@@ -90,14 +90,26 @@ def _one_file(path: Any, columns: Columns | None, layout: str | None) -> Samples
     values = grid.numbers(chosen)
     if len(chosen) < 2:
         raise InputError(f"{path} gives only one column. A table needs x, and then the entries of W.")
-    if columns is None and grid.names[:1] in ([""], ["index"]) and (np.diff(values[:, 0]) == 1).all():
-        raise InputError(f"{path}: the first column seems to number the rows. Choose x and the entries with columns.")
+    if columns is None and grid.names:
+        _require_x_first(grid, values[:, 0])
     names = [grid.names[column] for column in chosen[1:]] if grid.names else []
     slots = choose(grid.source, len(chosen) - 1, names, layout)
     x = values[:, 0]
     if (rows := np.flatnonzero(x.imag)).size:
         raise InputError(f"{grid.where(rows[0])}: x is {x[rows[0]]}, but must be real.")
     return Samples(x.real.copy(), assemble(values[:, 1:], slots), grid.where, Path(path).name)
+
+
+def _require_x_first(grid: Grid, first: Array) -> None:
+    """Refuse a table whose header shows that the first column is something else."""
+    name, *others = (name.lower() for name in grid.names)
+    if name in ("", "index") and (np.diff(first) == 1).all():
+        doubt = "seems to number the rows"
+    elif name != "x" and ("x" in others or is_entry_name(name)):
+        doubt = f"is taken as x, but is named {grid.names[0]!r}"
+    else:
+        return
+    raise InputError(f"{grid.source}: the first column {doubt}. Choose x and then the entries with columns.")
 
 
 def _numpy_table(path: FilePath, columns: Columns | None, layout: str | None) -> tuple[Grid, str | None]:
@@ -111,9 +123,12 @@ def _numpy_table(path: FilePath, columns: Columns | None, layout: str | None) ->
             raise InputError(f"{path} holds whole matrices, so columns does not apply. Leave it out.")
         return _flattened(path, x, W, layout)
     table = only_array(path, arrays, "Save one table, or name the arrays x and W.")
-    if table.ndim == 2 and len(table) == 2 and table.shape[1] > 2 and columns is None and layout is None:
-        raise InputError(f"{path} has shape {table.shape}. If x is its first row, save the transpose; else set layout.")
-    return array_grid(path, table), layout
+    grid = array_grid(path, table)
+    if len(table) == 2 < grid.width and columns is None and layout is None:
+        steps = np.diff(grid.values[0].real)
+        if (steps > 0).all() or (steps < 0).all():
+            raise InputError(f"{path} has two rows. If the first is x, save the transpose; if not, set layout.")
+    return grid, layout
 
 
 def _flattened(path: FilePath, x: Array | None, W: Array, layout: str | None) -> tuple[Grid, str | None]:
