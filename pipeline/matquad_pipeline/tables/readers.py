@@ -9,6 +9,8 @@ import numpy as np
 from ..arrays import Array, as_numbers
 from ..errors import InputError
 from ..weights.base import Weight
+from ..weights.points import from_points
+from ..weights.table import from_table
 from .delimited import TextGrid
 from .files import NUMPY, WORKBOOKS, array_grid, ending, only_array, read_arrays, read_grid
 from .grid import Columns, FilePath, Grid
@@ -39,8 +41,6 @@ def read_table(
     `path` is a text, .xlsx, .npy or .npz file, or a p×p nested list of files that each hold x and one entry.
     `columns` picks x and then the entries, by name or by number from 1. `layout` says which entries those are.
     """
-    from ..weights.table import from_table
-
     x, W, where, name = read_samples(path, columns, layout)
     return from_table(x, W, support, clip=clip, where=where).labelled(name)
 
@@ -49,8 +49,6 @@ def read_points(
     path: Paths, columns: Columns | None = None, layout: str | None = None, *, clip: float | None = None
 ) -> Weight:
     """The weight with a point mass at each row of a file. The arguments are those of `read_table`."""
-    from ..weights.points import from_points
-
     x, W, where, name = read_samples(path, columns, layout)
     return from_points(x, W, clip=clip, where=where).labelled(name)
 
