@@ -3,12 +3,25 @@
 from matquad_flows.report import BuildError, Failure, Progress, Report
 from matquad_flows.run import build
 from matquad_pipeline.api import gauss, recurrence
-from matquad_pipeline.errors import AccuracyError, CorruptLibrary, InputError, MatquadError, RuleNotFound
+from matquad_pipeline.errors import (
+    AccuracyError,
+    CorruptLibrary,
+    InputError,
+    MatquadError,
+    MatquadWarning,
+    RuleNotFound,
+)
 from matquad_pipeline.recurrence import Recurrence
 from matquad_pipeline.rule import Rule
+from matquad_pipeline.tables import read_table
 from matquad_pipeline.version import __version__
 from matquad_pipeline.weights.base import Weight
+from matquad_pipeline.weights.function import from_factor, from_function
+from matquad_pipeline.weights.moments import from_moments
+from matquad_pipeline.weights.operator import from_operator
+from matquad_pipeline.weights.points import from_points
 from matquad_pipeline.weights.spec import weight
+from matquad_pipeline.weights.table import from_table
 from matquad_storage import Key, Library, StorageError, open_library
 
 __all__ = [
@@ -20,6 +33,7 @@ __all__ = [
     "Key",
     "Library",
     "MatquadError",
+    "MatquadWarning",
     "Progress",
     "Recurrence",
     "Report",
@@ -29,8 +43,15 @@ __all__ = [
     "Weight",
     "__version__",
     "build",
+    "from_factor",
+    "from_function",
+    "from_moments",
+    "from_operator",
+    "from_points",
+    "from_table",
     "gauss",
     "open_library",
+    "read_table",
     "recurrence",
     "weight",
 ]

@@ -211,3 +211,15 @@ def sample(rule, count=12):
     dips, gaps = np.diff(rule.log_scales), np.diff(rule.nodes)
     special = [0, 1, k - 2, k - 1, *([dips.argmax(), dips.argmin() + 1, gaps.argmin()] if k > 1 else [])]
     return np.unique(np.clip([*special, *np.linspace(0, k - 1, count).astype(int)], 0, k - 1))
+
+
+def assert_same_rule(rule, expected):
+    """Nodes, weights relative to their own size, and the recurrence, within the promised bounds."""
+    span = np.abs(expected.nodes).max() or 1
+    np.testing.assert_array_equal(rule.multiplicities, expected.multiplicities)
+    np.testing.assert_allclose(rule.nodes, expected.nodes, rtol=0, atol=1e-13 * span)
+    np.testing.assert_allclose(rule.log_scales, expected.log_scales, rtol=0, atol=1e-10)
+    np.testing.assert_allclose(rule.unit_weights, expected.unit_weights, rtol=0, atol=1e-10)
+    mine, theirs = rule.recurrence, expected.recurrence
+    np.testing.assert_allclose(mine.E, theirs.E, rtol=0, atol=1e-12 * span)
+    np.testing.assert_allclose(mine.D, theirs.D[: len(mine.D)], rtol=0, atol=1e-12 * span)

@@ -108,9 +108,13 @@ def _longest_recurrence(weight: Weight, sizes: list[int]) -> tuple[Recurrence | 
 def _rule(weight: Weight, kind: str, coefficients: Recurrence) -> Rule:
     from .check import check
     from .solver.solve import solve
+    from .twins import require_determined
 
     try:
-        zeros = weight.zeros(coefficients.n) or solve(coefficients)
+        if (zeros := weight.zeros(coefficients.n)) is None:
+            zeros = solve(coefficients)
+            if twin := coefficients._twin:
+                require_determined(weight.name, zeros, solve(twin))
     except AccuracyError as error:
         raise AccuracyError(f"{weight.name} at n = {coefficients.n}, p = {weight.p}: {error}") from None
     rule = Rule(weight.name, kind, *collect(zeros), coefficients, 0.0, weight.support)

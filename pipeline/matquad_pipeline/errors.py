@@ -28,6 +28,10 @@ class CorruptLibrary(MatquadError):
     """A stored file is missing or damaged."""
 
 
+class MatquadWarning(UserWarning):
+    """The input is valid, but probably not what was meant."""
+
+
 def suggest(word: str, choices: Iterable[str]) -> str:
     """A sentence that offers the choice nearest to a mistyped `word`, or all of them when none is near."""
     choices = sorted(choices)

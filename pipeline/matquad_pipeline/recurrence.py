@@ -29,7 +29,7 @@ class Recurrence:
     factor that makes them so. For p = 1, plain lists of numbers will do.
     """
 
-    __slots__ = ("_D", "_E", "_mass", "_mass_root", "_remainders")
+    __slots__ = ("_D", "_E", "_mass", "_mass_root", "_remainders", "_twin")
 
     def __init__(self, E: ArrayLike, D: ArrayLike, mass: ArrayLike | None = None) -> None:
         diagonal = _blocks("E", E)
@@ -42,21 +42,32 @@ class Recurrence:
         total = _mass(mass, p)
         dtype = np.result_type(diagonal, coupling, total)
         diagonal, coupling = _make_positive(diagonal.astype(dtype), coupling.astype(dtype))
-        self._hold(diagonal, coupling, total.astype(dtype), None, None)
+        self._hold(diagonal, coupling, total.astype(dtype), None)
+        self._remainders: Remainders | None = None
+        self._twin: Recurrence | None = None
 
     @classmethod
     def _trusted(
-        cls, E: Array, D: Array, mass: Array, mass_root: Array | None = None, remainders: Remainders | None = None
+        cls,
+        E: Array,
+        D: Array,
+        mass: Array,
+        mass_root: Array | None = None,
+        remainders: Remainders | None = None,
+        twin: "Recurrence | None" = None,
     ) -> Self:
-        """Wrap arrays of one dtype that already follow the conventions, without checking or copying them."""
+        """Wrap arrays of one dtype that already follow the conventions, without checking or copying them.
+
+        A `twin` is the same recurrence, up to a factor in the mass, computed with other rounding.
+        """
         self = cls.__new__(cls)
-        self._hold(E, D, mass, mass_root, remainders)
+        self._hold(E, D, mass, mass_root)
+        self._remainders, self._twin = remainders, twin
         return self
 
-    def _hold(self, E: Array, D: Array, mass: Array, mass_root: Array | None, remainders: Remainders | None) -> None:
+    def _hold(self, E: Array, D: Array, mass: Array, mass_root: Array | None) -> None:
         self._E, self._D, self._mass = read_only(E), read_only(D), read_only(mass)
         self._mass_root = read_only(_square_root(mass) if mass_root is None else mass_root)
-        self._remainders = remainders
 
     @property
     def E(self) -> Array:
@@ -92,13 +103,13 @@ class Recurrence:
         """The first `n` blocks, sharing memory with this recurrence."""
         if positive_integer("n", n) > self.n:
             raise InputError(f"This recurrence has {self.n} blocks, so n can be at most {self.n}, not {n}.")
-        rest = self._remainders
+        rest, twin = self._remainders, self._twin and self._twin.truncated(n)
         rest = rest and Remainders(rest.E[:n], rest.D[:n], rest.mass_root)
-        return self._trusted(self._E[:n], self._D[:n], self._mass, self._mass_root, rest)
+        return self._trusted(self._E[:n], self._D[:n], self._mass, self._mass_root, rest, twin)
 
     def __reduce__(self) -> tuple[object, ...]:
         # Pickled arrays come back writeable unless they pass through here.
-        return self._trusted, (self._E, self._D, self._mass, self._mass_root, self._remainders)
+        return self._trusted, (self._E, self._D, self._mass, self._mass_root, self._remainders, self._twin)
 
     def __repr__(self) -> str:
         return f"Recurrence(n={self.n}, p={self.p})"

@@ -1,9 +1,20 @@
 """What every weight provides."""
 
+import hashlib
+import numbers
 from abc import ABC, abstractmethod
+from copy import copy
+from functools import cached_property
+from typing import Any, Self
 
+import numpy as np
+
+from ..chains import Chain
+from ..errors import InputError
 from ..recurrence import Recurrence
 from ..zeros import Zeros
+
+MAX_NAME_LENGTH = 200
 
 
 class Weight(ABC):
@@ -17,10 +28,30 @@ class Weight(ABC):
     has_own_zeros = False
     """Whether `zeros` gives any."""
 
+    is_family = True
+    """Whether the name alone says what the weight is."""
+
+    # NumPy must leave `np.float64(2) * weight` to `__rmul__`.
+    __array_ufunc__ = None
+
+    def content(self) -> tuple[Any, ...]:
+        """The texts, numbers and arrays that determine this weight."""
+        return self.name, self.p
+
+    @cached_property
+    def digest(self) -> str:
+        """A hash of the content."""
+        digest = hashlib.sha256(type(self).__name__.encode())
+        for item in self.content():
+            is_array = isinstance(item, np.ndarray)
+            digest.update(repr((item.dtype.str, item.shape) if is_array else item).encode())
+            digest.update((item + 0).tobytes() if is_array else b"")
+        return digest.hexdigest()
+
     @property
     def fingerprint(self) -> str:
-        """A digest of the weight's content; empty where the name alone says what it is."""
-        return ""
+        """What a library keeps beside the name, to notice an edit: the digest, or nothing for a family."""
+        return "" if self.is_family else self.digest
 
     @property
     def nodes_per_block(self) -> int:
@@ -31,6 +62,10 @@ class Weight(ABC):
     def recurrence(self, n: int) -> Recurrence:
         """The first n blocks of the recurrence."""
 
+    def chain(self, n: int) -> Chain:
+        """The same in a form that can be added to others, and that need not have full rank."""
+        return Chain.of(self.recurrence(n))
+
     def zeros(self, n: int) -> Zeros | None:
         """The zeros of det Pₙ, if this weight has a better way to them than through its recurrence."""
         return None
@@ -39,5 +74,65 @@ class Weight(ABC):
         """Roughly how long `recurrence(n)` takes."""
         return 1e-4 + 1e-7 * n * self.p**2
 
+    def labelled(self, text: str) -> Self:
+        """A copy whose rules and messages carry this text as its name."""
+        if self.is_family:
+            _ = self.digest  # It depends on the name that is about to go.
+        other = copy(self)
+        other.name, other.is_family = text, False
+        return other
+
+    def named(self, name: str) -> Self:
+        """A copy under a name that a library can look up."""
+        from .spec import is_family
+
+        if not (0 < len(name) <= MAX_NAME_LENGTH and name.isprintable() and name == name.strip()) or {*name} & {*"()"}:
+            raise InputError(
+                f"{name!r} cannot name a weight. Use 1 to {MAX_NAME_LENGTH} printable characters, "
+                "with no brackets and no spaces at the ends."
+            )
+        if is_family(name):
+            raise InputError(f"The name {name!r} would shadow the family of that name. Choose another.")
+        return self.labelled(name)
+
+    def __add__(self, other: "Weight") -> "Weight":
+        from .combinations import Sum
+
+        return Sum(self, other) if isinstance(other, Weight) else NotImplemented
+
+    def __radd__(self, other: int) -> Self:
+        # The built-in sum() starts from 0.
+        return self if isinstance(other, int) and other == 0 else NotImplemented
+
+    def __mul__(self, factor: float) -> "Weight":
+        from .combinations import Multiple
+
+        return Multiple(factor, self) if isinstance(factor, numbers.Number) else NotImplemented
+
+    __rmul__ = __mul__
+
     def __repr__(self) -> str:
         return f"Weight({self.name!r}, p={self.p})"
+
+
+class OwnWeight(Weight):
+    """A user's weight, whose recurrence is its chain provided that has full rank."""
+
+    is_family = False
+
+    @abstractmethod
+    def content(self) -> tuple[Any, ...]: ...
+
+    @abstractmethod
+    def chain(self, n: int) -> Chain: ...
+
+    def shortfall(self, largest: int) -> str:
+        """Why no rule beyond n = `largest` exists."""
+        return f"the rank of W is too low: some row polynomial P of degree {largest} has ∫ P W Pᴴ = 0"
+
+    def recurrence(self, n: int) -> Recurrence:
+        chain = self.chain(n)
+        if (largest := chain.full_blocks) < n:
+            limit = f"The largest possible n is {largest}" if largest else "It has no rule for any n"
+            raise InputError(f"{self.name} has no rule with n = {n}: {self.shortfall(largest)}. {limit}.")
+        return chain.recurrence(n)

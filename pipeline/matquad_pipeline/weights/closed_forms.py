@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array
+from ..chains import MASS_RANGE
 from ..errors import InputError
 from ..recurrence import Recurrence, Remainders
 from ..zeros import Zeros
@@ -15,13 +16,12 @@ from .classical import Classical, Jacobi
 
 # The gamma function of an exponent near 10¹² needs some 45 bits beyond those that are kept.
 MASS_BITS = 192
-_MASS_RANGE = (1e-290, 1e300)
 
 
 def require_representable(name: str, masses: Sequence[Any]) -> None:
     """Refuse a weight whose mass, given by `arb`s for its diagonal, does not fit float64."""
     for mass in masses:
-        if not _MASS_RANGE[0] < float(mass) < _MASS_RANGE[1]:
+        if not MASS_RANGE[0] < float(mass) < MASS_RANGE[1]:
             advice = "" if "normalized" in name else " Add normalized=true, which scales it to trace(mass) = p."
             raise InputError(f"{name} has a mass near 1e{float(mass.log_base(10)):.0f}, beyond float64.{advice}")
 

@@ -1,0 +1,109 @@
+"""Sums and positive multiples of weights."""
+
+import math
+import numbers
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Array
+from ..chains import Chain, require_mass
+from ..errors import InputError
+from ..lanczos import chain_of_sum, with_twin
+from ..recurrence import Recurrence
+from ..zeros import Zeros
+from .base import OwnWeight, Weight
+from .points import Points
+
+
+class Multiple(Weight):
+    """factor · W."""
+
+    is_family = False
+
+    def __init__(self, factor: Any, weight: Weight) -> None:
+        if not (isinstance(factor, numbers.Real) and 0 < float(factor) < math.inf):
+            raise InputError(f"A weight can only be multiplied by a positive number, not by {factor!r}.")
+        self.factor, self.weight = float(factor), weight
+        inner = f"({weight.name})" if isinstance(weight, Sum) else weight.name
+        self.name, self.p, self.support = f"{self.factor:g} * {inner}", weight.p, weight.support
+        self.has_own_zeros = weight.has_own_zeros
+
+    def content(self) -> tuple[Any, ...]:
+        return self.factor, self.weight.digest
+
+    @property
+    def nodes_per_block(self) -> int:
+        return self.weight.nodes_per_block
+
+    def chain(self, n: int) -> Chain:
+        return self.weight.chain(n).times(self.factor)
+
+    def recurrence(self, n: int) -> Recurrence:
+        inner, scale = self.weight.recurrence(n), math.sqrt(self.factor)
+        with np.errstate(over="ignore"):
+            require_mass(mass := self.factor * inner.mass)
+        if rest := inner._remainders:
+            rest = rest._replace(mass_root=_product_error(scale, inner.mass_root) + scale * rest.mass_root)
+        return Recurrence._trusted(inner.E, inner.D, mass, scale * inner.mass_root, rest, inner._twin)
+
+    def zeros(self, n: int) -> Zeros | None:
+        zeros, (mantissa, exponent) = self.weight.zeros(n), math.frexp(self.factor)
+        return zeros and zeros._replace(sizes=zeros.sizes * mantissa, exponents=zeros.exponents + exponent)
+
+    def recurrence_seconds(self, n: int) -> float:
+        return self.weight.recurrence_seconds(n)
+
+
+class Sum(OwnWeight):
+    """W₁ + W₂ + …"""
+
+    def __init__(self, first: Weight, second: Weight) -> None:
+        if first.p != second.p:
+            raise InputError(
+                f"Cannot add {first.name}, of size p = {first.p}, to {second.name}, of size p = {second.p}. "
+                "A family takes its size from mq.weight(spec, p)."
+            )
+        self.name, self.p = f"{first.name} + {second.name}", first.p
+        ends = [*first.support, *second.support] if first.support and second.support else None
+        self.support = (min(ends), max(ends)) if ends else None
+        self.terms: list[tuple[float, Weight]] = _merged([*_terms(first, 1.0), *_terms(second, 1.0)])
+
+    def content(self) -> tuple[Any, ...]:
+        return tuple((factor, weight.digest) for factor, weight in self.terms)
+
+    def chain(self, n: int) -> Chain:
+        chains = [weight.chain(n).times(factor) for factor, weight in self.terms]
+        if len(chains) == 1:
+            return chains[0]
+        twin = chain_of_sum([term.times(1.1) for term in reversed(chains)], n)
+        return with_twin(self.name, chain_of_sum(chains, n), twin)
+
+    def recurrence_seconds(self, n: int) -> float:
+        return sum(weight.recurrence_seconds(n) for _, weight in self.terms) + 5e-4 * n + 2e-9 * (n * self.p) ** 3
+
+
+def _terms(weight: Weight, factor: float) -> list[tuple[float, Weight]]:
+    """factor · weight as a flat list of multiples."""
+    if isinstance(weight, Multiple):
+        return _terms(weight.weight, factor * weight.factor)
+    if isinstance(weight, Sum):
+        return [(factor * inner, term) for inner, term in weight.terms]
+    return [(factor, weight)]
+
+
+def _merged(terms: list[tuple[float, Weight]]) -> list[tuple[float, Weight]]:
+    """All point masses as one term. Apart, a point that two of them share would be split by rounding."""
+    points = [(factor, weight) for factor, weight in terms if isinstance(weight, Points)]
+    if len(points) < 2:
+        return terms
+    x = np.concatenate([weight.points for _, weight in points])
+    masses = np.concatenate([factor * weight.masses for factor, weight in points])
+    return [*(term for term in terms if not isinstance(term[1], Points)), (1.0, Points(x, masses))]
+
+
+def _product_error(a: Any, b: Array) -> Array:
+    """What rounding takes from a·b, by Dekker's splitting of each factor into two halves."""
+    a_high, b_high = (134217729.0 * x - (134217729.0 * x - x) for x in (a, b))
+    a_low, b_low = a - a_high, b - b_high
+    return np.asarray(((a_high * b_high - a * b) + a_high * b_low + a_low * b_high) + a_low * b_low)

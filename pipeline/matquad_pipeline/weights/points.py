@@ -1,0 +1,67 @@
+"""Point masses."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..arrays import Array
+from ..chains import Chain
+from ..errors import InputError
+from ..lanczos import centre_of, chain_of_columns, with_twin
+from ..zeros import Zeros
+from .base import OwnWeight, Weight
+from .samples import Where, clipped, columns_of, factors, rows_of
+
+
+def from_points(x: ArrayLike, W: ArrayLike, *, clip: float | None = None, where: Where | None = None) -> Weight:
+    """The weight with the mass W[i], a number or a p×p matrix, at x[i]. Masses at one point add up.
+
+    Negative eigenvalues up to `clip` times the largest of all are set to zero. `where(i)` names a row in messages.
+    """
+    points, masses = rows_of(x, W)
+    return Points(points, clipped(masses, clip, where or (lambda i: f"Point {i} (x = {points[i]})")))
+
+
+class Points(OwnWeight):
+    """Positive semidefinite `masses` at distinct, ascending `points`."""
+
+    def __init__(self, points: Array, masses: Array) -> None:
+        used = masses.any(axis=(1, 2))
+        if not used.any():
+            raise InputError("W is zero at every point.")
+        self.points, index = np.unique(points[used], return_inverse=True)
+        self.masses = np.zeros((len(self.points), *masses.shape[1:]), masses.dtype)
+        np.add.at(self.masses, index, masses[used])
+        self.name, self.p = "points", masses.shape[1]
+        self.support = (float(self.points[0]), float(self.points[-1]))
+
+    def content(self) -> tuple[Any, ...]:
+        return self.points, self.masses
+
+    def shortfall(self, largest: int) -> str:
+        rank = len(self._columns()[0])
+        reason = f"it has {len(self.points):,} distinct points with mass"
+        reason += f", whose ranks add up to {rank:,}" * (self.p > 1)
+        return reason if largest == rank // self.p else f"{reason}, and {super().shortfall(largest)}"
+
+    def _columns(self) -> tuple[Array, Array]:
+        return columns_of(self.points, factors(self.masses))
+
+    def chain(self, n: int) -> Chain:
+        x, Z = self._columns()
+        centre = centre_of(x, (np.abs(Z) / np.abs(Z).max()).sum(axis=0) ** 2)
+        chain = replace(chain_of_columns(x - centre, Z, n, isolated=True), centre=centre)
+        twin = chain_of_columns((x - centre)[::-1], 1.1 * Z[:, ::-1], n, isolated=True)
+        return with_twin(self.name, chain, replace(twin, centre=centre))
+
+    def zeros(self, n: int) -> Zeros | None:
+        """The largest rule is the weight itself."""
+        if n < len(self.points) / self.p:
+            return None
+        x, Z = self._columns()
+        return Zeros.of_vectors(x, Z.T, np.zeros(len(x), int)) if len(x) == n * self.p else None
+
+    def recurrence_seconds(self, n: int) -> float:
+        return 2e-4 * n + 1e-9 * len(self.points) * n * n * self.p**3

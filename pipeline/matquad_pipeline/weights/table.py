@@ -1,0 +1,114 @@
+"""A table of values, joined by straight lines."""
+
+import warnings
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..arrays import Array
+from ..chains import Chain
+from ..errors import InputError, MatquadWarning
+from .base import OwnWeight, Weight
+from .densities import Panels, settled_chain, unit_rule
+from .samples import Where, clipped, factors, intervals_of, rows_of
+
+# A step is taken for a gap in the table if it is this many times wider than the steps on both sides, and holds this
+# share of the mass.
+_GAP_RATIO, _GAP_SHARE = 10, 0.001
+_FEWEST_STEPS_TO_JUDGE = 8
+
+
+def from_table(
+    x: ArrayLike, W: ArrayLike, support: Any = None, *, clip: float | None = None, where: Where | None = None
+) -> Weight:
+    """The weight that runs in straight lines between the rows (x[i], W[i]). A repeated x is a jump.
+
+    With `support`, an interval or a list of them, only the segments that lie inside one count. Negative eigenvalues up
+    to `clip` times the largest of all are set to zero. `where(i)` names a row in messages.
+    """
+    points, values = rows_of(x, W)
+    name = where or (lambda i: f"Row {i} (x = {points[i]})")
+    rows = _ascending_rows(points, name)
+    lefts, rights = rows[:-1], rows[1:]
+    counted = points[rights] > points[lefts]
+    if support is not None:
+        a, b = intervals_of(support).T
+        counted &= ((points[lefts, None] >= a) & (points[rights, None] <= b)).any(axis=1)
+    if not counted.any():
+        within = "" if support is None else f" in one interval of support = {support}"
+        raise InputError(
+            f"A table needs two rows with different x{within}. Its x run from {min(points)} to {max(points)}."
+        )
+
+    lefts, rights = lefts[counted], rights[counted]
+    used = np.union1d(lefts, rights)
+    values[used] = clipped(values[used], clip, lambda i: name(used[i]))
+    table = Table(points[lefts], points[rights], values[lefts], values[rights])
+    if support is None:
+        _warn_of_gap(points[lefts], points[rights], table, lambda i: name(lefts[i]))
+    return table
+
+
+def _ascending_rows(x: Array, where: Where) -> Array:
+    """The rows in ascending order of x, which must already rise or fall throughout."""
+    steps = np.diff(x)
+    rising = np.count_nonzero(steps > 0) >= np.count_nonzero(steps < 0)
+    if (wrong := np.flatnonzero(steps < 0 if rising else steps > 0)).size:
+        i = wrong[0] + 1
+        raise InputError(
+            f"{where(i)}: x = {x[i]} follows {x[i - 1]}, but x must rise or fall throughout. Sort the rows."
+        )
+    if (thrice := np.flatnonzero((steps[1:] == 0) & (steps[:-1] == 0))).size:
+        raise InputError(
+            f"{where(thrice[0] + 2)}: x = {x[thrice[0]]} comes a third time. Two rows make a jump, but one between "
+            "them would be lost. Print x with more digits, or remove the row."
+        )
+    return np.arange(len(x))[:: 1 if rising else -1]
+
+
+def _warn_of_gap(lefts: Array, rights: Array, table: "Table", where: Where) -> None:
+    widths, shares = rights - lefts, np.zeros(len(lefts))
+    shares[np.searchsorted(lefts, table.lefts)] = table.masses / table.masses.sum()
+    wide = widths[1:-1] > _GAP_RATIO * np.maximum(widths[:-2], widths[2:])
+    gaps = 1 + np.flatnonzero(wide & (shares[1:-1] > _GAP_SHARE))
+    if gaps.size and len(widths) >= _FEWEST_STEPS_TO_JUDGE:
+        i = gaps[shares[gaps].argmax()]
+        bands = np.column_stack([np.r_[lefts[0], rights[gaps]], np.r_[lefts[gaps], rights[-1]]]).tolist()
+        suggestion = f"support = {bands}" if len(bands) < 6 else "support to the intervals where it is not"
+        warnings.warn(
+            f"{where(i)}: the table has no rows between x = {lefts[i]:.6g} and {rights[i]:.6g}, and the straight line "
+            f"across that gap holds {100 * shares[i]:.5g}% of the mass. If W is zero there, set {suggestion}.",
+            MatquadWarning,
+            stacklevel=3,
+        )
+
+
+class Table(OwnWeight, Panels):
+    """Segments from `lefts` to `rights`, with the values of W at both ends."""
+
+    own_order = 1
+
+    def __init__(self, lefts: Array, rights: Array, starts: Array, ends: Array) -> None:
+        self.name, self.p, self.support = "table", starts.shape[1], (float(lefts[0]), float(rights[-1]))
+        masses = np.einsum("kii->k", starts / 2 + ends / 2).real * (rights - lefts)
+        if not (used := masses > 0).any():
+            raise InputError("W is zero throughout the table.")
+        self.lefts, self.rights, self.masses = lefts[used], rights[used], masses[used]
+        self._starts, self._ends = starts[used], ends[used]
+
+    def content(self) -> tuple[Any, ...]:
+        return self.support, self.lefts, self.rights, self._starts, self._ends
+
+    def factors(self, chosen: Array, order: int, centre: float) -> tuple[Array, Array]:
+        t, weights = unit_rule(order)
+        widths = (self.rights - self.lefts)[chosen, None]
+        W = np.einsum("q,kab->kqab", t[::-1], self._starts[chosen]) + np.einsum("q,kab->kqab", t, self._ends[chosen])
+        R = factors(W.reshape(-1, self.p, self.p)) * np.sqrt(widths * weights).reshape(-1, 1, 1)
+        return ((self.lefts[chosen, None] - centre) + widths * t).ravel(), R
+
+    def chain(self, n: int) -> Chain:
+        return settled_chain(self.name, self, self.p, n)
+
+    def recurrence_seconds(self, n: int) -> float:
+        return (n + 100) * (2e-4 + 3e-8 * (len(self.lefts) + 2 * n) * self.p**2)
