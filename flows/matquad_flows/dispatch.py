@@ -9,7 +9,6 @@ from collections.abc import Callable
 from concurrent.futures import CancelledError
 from contextlib import suppress
 from copy import copy
-from functools import partial
 from typing import Any
 
 from distributed import Future, KilledWorker
@@ -21,8 +20,9 @@ from .backlog import Backlog
 from .batches import Batch
 from .clusters import Cluster
 from .jobs import missing_from
+from .parcels import Parcels
 from .report import BuildError, Progress
-from .worker import cause_of, run_batch
+from .worker import cause_of
 
 logger = logging.getLogger("matquad")
 
@@ -40,13 +40,13 @@ def dispatch(
     """Run the backlog until it is finished or `stop` is set."""
     running: dict[Future[Any], Batch] = {}
     ended: queue.SimpleQueue[Future[Any]] = queue.SimpleQueue()
-    capacity = _Capacity(cluster)
+    capacity, parcels = _Capacity(cluster), Parcels(cluster.client)
     try:
         while not (backlog.finished or stop.is_set()):
             if cluster.client.status != "running":
                 raise BuildError(f"The connection to the Dask scheduler was lost. {_WHAT_NOW}")
             while batch := backlog.take(capacity.batches()):
-                future = _submit(cluster, archive, batch)
+                future = _submit(cluster, parcels, archive, batch)
                 running[future] = batch
                 future.add_done_callback(ended.put)
             with suppress(queue.Empty):
@@ -58,12 +58,13 @@ def dispatch(
     finally:
         for future in running:
             future.release()
+        parcels.release()
 
 
-def _submit(cluster: Cluster, archive: Archive, batch: Batch) -> "Future[Any]":
-    # As a partial, the jobs are pickled whole instead of being searched for futures.
-    call = partial(run_batch, archive, batch.jobs)
-    future: Future[Any] = cluster.client.submit(call, key=f"matquad-{uuid.uuid4().hex}", priority=batch.seconds)
+def _submit(cluster: Cluster, parcels: Parcels, archive: Archive, batch: Batch) -> "Future[Any]":
+    call, weights = parcels.task(archive, batch.jobs)
+    key = f"matquad-{uuid.uuid4().hex}"
+    future: Future[Any] = cluster.client.submit(call, *weights, key=key, priority=batch.seconds)
     return future
 
 

@@ -1,21 +1,23 @@
 """From a plan file to the jobs it asks for."""
 
 import os
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from itertools import product
 from pathlib import Path
 
 import numpy as np
 
-from matquad_pipeline.errors import InputError
+from matquad_pipeline.errors import InputError, suggest
 from matquad_pipeline.limits import check_size
 from matquad_pipeline.weights.base import Weight
+from matquad_pipeline.weights.families import FAMILIES
+from matquad_pipeline.weights.spec import is_family
 from matquad_pipeline.weights.spec import weight as family_weight
 from matquad_storage import Archive
 
 from .jobs import Series
-from .schema import RulesTable, place, read_plan_file
+from .schema import PlanFile, RulesTable, place, read_plan_file
 
 MAX_JOBS = 10**7
 MAX_WEIGHTS = 10**6
@@ -35,10 +37,11 @@ def read_plan(path: str | os.PathLike[str], library: str | os.PathLike[str] | No
     path = Path(os.path.expanduser(path))
     content = read_plan_file(path)
     _check_counts(path, content.rules)
+    own = _own_weights(path, content)
     jobs: dict[tuple[str, int, str], Series] = {}
     for index, table in enumerate(content.rules):
         try:
-            for series in _expand(table):
+            for series in _expand(table, own):
                 key = series.weight.name, series.weight.p, series.kind
                 jobs[key] = series.only(np.union1d(jobs[key].n, series.n)) if key in jobs else series
         except InputError as error:
@@ -59,19 +62,41 @@ def _check_counts(path: Path, tables: list[RulesTable]) -> None:
             )
 
 
-def _expand(table: RulesTable) -> Iterator[Series]:
+def _own_weights(path: Path, content: PlanFile) -> dict[str, Weight]:
+    if not content.weights:
+        return {}
+    # A plan of families alone should not wait for the readers of files to load.
+    from .own.definitions import own_weights
+
+    wanted = {name for table in content.rules for name in table.weight}
+    for index, table in enumerate(content.rules):
+        for name in table.weight:
+            if name not in content.weights and not is_family(name):
+                advice = suggest(name.partition("(")[0].lower(), [*content.weights, *FAMILIES])
+                raise InputError(f"{place(path, index)}: {name!r} is neither a family nor under [weights]. {advice}")
+    return own_weights(path, content.weights, wanted)
+
+
+def _expand(table: RulesTable, own: Mapping[str, Weight]) -> Iterator[Series]:
     check_size(table.n.largest, table.p.largest if table.p else 1)
     n = table.n.expand()
-    for weight in _weights(table):
+    for weight in _weights(table, own):
         check_size(table.n.largest, weight.p)
         for kind in table.kind:
             yield Series(weight, kind, n)
 
 
-def _weights(table: RulesTable) -> Iterator[Weight]:
+def _weights(table: RulesTable, own: Mapping[str, Weight]) -> Iterator[Weight]:
     sizes = table.p.expand().tolist() if table.p else [None]
     for spec, p, *values in product(table.weight, sizes, *table.parameters.values()):
-        yield family_weight(spec, p, dict(zip(table.parameters, values, strict=True)))
+        if spec not in own:
+            yield family_weight(spec, p, dict(zip(table.parameters, values, strict=True)))
+        elif table.parameters:
+            raise InputError(f"parameters are for families, and {spec!r} is not one. Give it a [[rules]] of its own.")
+        elif p not in (None, size := own[spec].p):
+            raise InputError(f"p = {p} is asked for, but {spec!r} is {size}×{size}. Leave p out: it has its own size.")
+        else:
+            yield own[spec]
 
 
 def _archive(plan: Path, named: str | None, override: str | os.PathLike[str] | None) -> Archive:

@@ -1,6 +1,8 @@
 """The keys of a plan file, their types, and what to say when a file gets them wrong."""
 
+import json
 import math
+import re
 import tomllib
 from pathlib import Path
 from typing import Annotated, Any, TypeVar
@@ -13,6 +15,7 @@ from pydantic import (
     Field,
     PlainValidator,
     ValidationError,
+    ValidationInfo,
     model_validator,
 )
 
@@ -29,13 +32,65 @@ OneOrMore = Annotated[
     list[T], BeforeValidator(lambda value: value if isinstance(value, list) else [value]), Field(min_length=1)
 ]
 
-_TOML_TYPES = {"string_type": "text in quotes", "dict_type": "a table, as in { alpha = [0, 0.5] }"}
+_TOML_TYPES = {
+    "string_type": "text in quotes",
+    "dict_type": "a table, as in { alpha = [0, 0.5] }",
+    "bool_type": "true or false",
+    "float_type": "a number",
+    "int_type": "a whole number",
+    "list_type": "a list in square brackets",
+}
+
+# Each key that defines a weight, with the options that it takes. Any weight takes `scale`.
+_OPTIONS = {
+    "table": ("support", "columns", "layout", "clip"),
+    "function": ("support", "exponents", "vectorized"),
+    "factor": ("support", "exponents", "vectorized"),
+    "points": ("columns", "layout", "clip"),
+    "moments": ("layout",),
+    "operator": ("block",),
+    "family": ("p",),
+    "sum": (),
+}
+_REQUIRED = {
+    "function": ("support", "[0, inf]"),
+    "factor": ("support", "[0, inf]"),
+    "operator": ("block", '"B.mtx", the B of Bᵀf(A)B'),
+}
 
 
 def _parameter_value(value: object) -> object:
     if not isinstance(value, int | float | str):
         raise InputError(f'A parameter is a number, true, false or a fraction such as "1/2", not {value!r}.')
     return value
+
+
+def _leaves(value: object) -> list[object]:
+    return [leaf for item in value for leaf in _leaves(item)] if isinstance(value, list) else [value]
+
+
+def _files(value: object) -> object:
+    if not all(isinstance(leaf, str) for leaf in _leaves(value)):
+        raise InputError('table must be a file such as "bath.csv", or a p×p nested list of files.')
+    return value
+
+
+def _numbers(value: object, info: ValidationInfo) -> object:
+    if not isinstance(value, list) or not all(type(leaf) in (int, float) for leaf in _leaves(value)):
+        raise InputError(f"{info.field_name} must be a list of numbers without quotes, not {value!r:.60}.")
+    return value
+
+
+def _file_or_list(value: object, info: ValidationInfo) -> object:
+    if not isinstance(value, str | list) or not all(type(leaf) in (int, float, str) for leaf in _leaves(value)):
+        raise InputError(f"{info.field_name} must be a file or a list of numbers, not {value!r:.60}.")
+    return value
+
+
+def _positive(scale: float) -> float:
+    if not 0 < scale < math.inf:
+        raise InputError(f"scale must be positive and finite, not {scale:g}.")
+    return scale
 
 
 class Table(BaseModel):
@@ -80,10 +135,57 @@ class RulesTable(Table):
         return "Move it above the first [[rules]]." if key == "library" else super()._advice(key)
 
 
+class WeightTable(Table):
+    """One `[weights.NAME]` table: a key that defines a weight, and its options."""
+
+    table: Annotated[Any, AfterValidator(_files)] = None
+    function: str | None = None
+    factor: str | None = None
+    points: str | None = None
+    moments: Annotated[Any, AfterValidator(_file_or_list)] = None
+    operator: Annotated[Any, AfterValidator(_file_or_list)] = None
+    family: str | None = None
+    sum: OneOrMore[str] | None = None
+
+    support: Annotated[Any, AfterValidator(_numbers)] = None
+    exponents: Annotated[Any, AfterValidator(_numbers)] = None
+    vectorized: bool = False
+    columns: Any = None
+    layout: str | None = None
+    clip: float | None = None
+    block: Annotated[Any, AfterValidator(_file_or_list)] = None
+    p: int | None = None
+    scale: Annotated[float, AfterValidator(_positive)] = 1.0
+
+    @model_validator(mode="after")
+    def _check_combination(self) -> "WeightTable":
+        given = self.model_fields_set
+        if len(kinds := [key for key in _OPTIONS if key in given]) != 1:
+            found = f"has {' and '.join(kinds)}" if kinds else "has none"
+            raise InputError(f"A weight needs exactly one of the keys {', '.join(_OPTIONS)}. This one {found}.")
+        (kind,) = kinds
+        options = [*(() if isinstance(self.moments, list) else _OPTIONS[kind]), "scale"]
+        if stray := sorted(given - {kind, *options}):
+            raise InputError(f"{stray[0]} does not go with this {kind} key, whose options are: {', '.join(options)}.")
+        if kind in _REQUIRED and _REQUIRED[kind][0] not in given:
+            key, example = _REQUIRED[kind]
+            raise InputError(f"The key {key!r} is missing. Add one such as {key} = {example}.")
+        return self
+
+    @classmethod
+    def _advice(cls, key: str) -> str:
+        if key == "library":
+            return "Move it to the top of the file."
+        if key in ("n", "kind", "weight", "parameters"):
+            return "Put it under a line [[rules]]."
+        return super()._advice({"B": "block", "A": "operator", "spec": "family", "file": "table"}.get(key, key))
+
+
 class PlanFile(Table):
     """A whole plan."""
 
     library: str | None = None
+    weights: dict[str, WeightTable] = {}
     rules: OneOrMore[RulesTable]
 
     @classmethod
@@ -111,6 +213,12 @@ def place(path: Path, index: int) -> str:
     return f"{path}, [[rules]] number {index + 1}"
 
 
+def weight_place(path: Path, name: str) -> str:
+    """How messages name the table that defines a weight."""
+    key = name if re.fullmatch(r"[\w-]+", name, re.ASCII) else json.dumps(name, ensure_ascii=not name.isprintable())
+    return f"{path}, [weights.{key}]"
+
+
 def _syntax_advice(text: str) -> str:
     settings = "".join(line.partition("#")[0] for line in text.splitlines())
     if any(quote in settings for quote in "“”„‘’"):
@@ -128,6 +236,10 @@ def _explain(path: Path, error: ValidationError) -> str:
     where, location = str(path), first["loc"]
     if len(location) > 1 and location[0] == "rules":
         where, location = place(path, int(location[1])), location[2:]
+    elif location[:1] == ("weights",):
+        if len(location) < 3 and first["type"] != "value_error":
+            return f'{where}: Give each weight a table of its own, as in [weights.bath] with table = "bath.csv" below.'
+        where, location = weight_place(path, str(location[1])), location[2:]
     key = ".".join(part for part in location if isinstance(part, str))
     match first["type"]:
         case "value_error":
@@ -136,6 +248,8 @@ def _explain(path: Path, error: ValidationError) -> str:
             return f"{where}: A plan needs at least one [[rules]] table, with the keys weight and n."
         case "missing":
             return f"{where}: The key {key!r} is missing."
+        case "too_short" if key == "sum":
+            return f"{where}: sum is an empty list. Name at least one weight in it."
         case "too_short":
             return f"{where}: {key} is an empty list, so it asks for no rules."
         case kind if kind in _TOML_TYPES:

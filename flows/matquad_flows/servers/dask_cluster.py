@@ -4,6 +4,7 @@ multiprocessing imports the main module again in every worker it spawns. Here th
 user's script, which therefore needs no `__main__` guard.
 """
 
+import os
 import sys
 import time
 
@@ -23,6 +24,8 @@ _SECONDS_WITHOUT_WORKERS = 120
 def main(workers: int) -> None:
     """Serve until the parent ends this process, or until the nannies have failed to bring back any worker."""
     folder = follow_parent()
+    # Workers are ended by a signal, and would leave their scratch files behind anywhere else.
+    os.environ["TMPDIR"] = str(folder)
 
     import dask
     from distributed import LocalCluster

@@ -1,0 +1,64 @@
+"""Large weights go to the cluster once, instead of with every batch."""
+
+import pickle
+import uuid
+import warnings
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Any
+
+from distributed import Client, Future
+
+from matquad_pipeline.arrays import Array
+from matquad_pipeline.weights.base import Weight
+from matquad_storage import Archive
+
+from .jobs import Series
+from .worker import Outcome, run_batch
+
+LARGE_BYTES = 2**16
+
+
+class Parcels:
+    """The pickles of large weights, held by the cluster.
+
+    Each is the result of a task. Scattered data would need a worker to be there already, and be lost with it.
+    """
+
+    def __init__(self, client: Client) -> None:
+        self._client = client
+        self._sent: dict[str, Future[bytes] | None] = {}
+
+    def task(self, archive: Archive, jobs: Sequence[Series]) -> tuple[Callable[..., Outcome], list["Future[bytes]"]]:
+        """A call that runs `jobs`, and its arguments."""
+        parcels = {series.weight.name: parcel for series in jobs if (parcel := self._parcel(series.weight))}
+        light = [(job.weight.name if job.weight.name in parcels else job.weight, job.kind, job.n) for job in jobs]
+        # As a partial, the jobs are pickled whole instead of being searched for futures.
+        return partial(_run, archive, light), list(parcels.values())
+
+    def release(self) -> None:
+        """Let the cluster forget the weights."""
+        for parcel in filter(None, self._sent.values()):
+            parcel.release()
+
+    def _parcel(self, weight: Weight) -> "Future[bytes] | None":
+        if not weight.fingerprint:
+            return None
+        parcel = self._sent.get(weight.name)
+        # Dask gives up on a task whose worker died under it.
+        if weight.name not in self._sent or (parcel and parcel.status == "error"):
+            content = pickle.dumps(weight, pickle.HIGHEST_PROTOCOL)
+            parcel = self._sent[weight.name] = self._send(content) if len(content) > LARGE_BYTES else None
+        return parcel
+
+    def _send(self, content: bytes) -> "Future[bytes]":
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Sending large graph")
+            future: Future[Any] = self._client.submit(partial(bytes, content), key=f"weight-{uuid.uuid4().hex}")
+        return future
+
+
+def _run(archive: Archive, jobs: Sequence[tuple[Weight | str, str, Array]], *parcels: bytes) -> Outcome:
+    weights = {weight.name: weight for weight in map(pickle.loads, parcels)}
+    whole = [Series(weights[weight] if isinstance(weight, str) else weight, kind, n) for weight, kind, n in jobs]
+    return run_batch(archive, whole)
