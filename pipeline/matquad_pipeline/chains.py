@@ -125,7 +125,7 @@ class Chain:
             mass = hermitian_part(root @ adjoint(root))
         require_mass(mass)
         rest = Remainders(centred - (E - self.centre * np.eye(p)), np.zeros_like(D), np.zeros_like(root))
-        twin = self.twin and self.twin.recurrence(n)
+        twin = self.twin.recurrence(n) if self.twin else None
         return Recurrence._trusted(E, D, mass, root, rest if self.centre else None, twin)
 
 

@@ -26,7 +26,8 @@ def lanczos(
     p, size = Z.shape
     basis, used = np.empty((min((n + 1) * p, size) if reorthogonalise else 0, size), Z.dtype), 0
     coupling, Q = _first_block(Z)
-    E, D, before = [], [coupling], None
+    E: list[Array] = []
+    D, before = [coupling], None
     while len(E) < n and len(Q):
         Z = times(Q)
         if before is not None:
@@ -77,7 +78,7 @@ def _orthonormal(Z: Array, floor: float, scale: float, basis: Array) -> tuple[Ar
         return hermitian_part((axes * sizes) @ adjoint(axes)), (axes / sizes) @ adjoint(axes) @ Z
 
     # The Gram matrix would lose the small directions.
-    axes, sizes, _ = np.linalg.svd(adjoint(np.linalg.qr(adjoint(Z), mode="r")), full_matrices=False)
+    axes, sizes, _ = np.linalg.svd(adjoint(np.asarray(np.linalg.qr(adjoint(Z), mode="r"))), full_matrices=False)
     rank = min(room, np.count_nonzero(sizes > max(floor * max(scale, sizes.max(initial=0)), 1e-290)))
     C, Q = axes[:, :rank] * sizes[:rank], adjoint(axes[:, :rank] / sizes[:rank]) @ Z
     if rank:

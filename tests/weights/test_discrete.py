@@ -40,7 +40,7 @@ def test_300_equally_spaced_points_give_the_discrete_chebyshev_recurrence():
         mq.gauss(weight, 301)
 
 
-@pytest.mark.parametrize(("spec", "p"), [("hermite", 1), ("laguerre", 2), ("matrix_jacobi", 3)])
+@pytest.mark.parametrize(("spec", "p"), [("hermite", 1), ("laguerre", 2), ("matrix_hermite", 2)])
 def test_the_points_of_a_large_rule_give_back_a_smaller_one(spec, p):
     large = mq.gauss(spec, 80, p)
     assert_same_rule(mq.gauss(mq.from_points(large.nodes, large.weights), 50), mq.gauss(spec, 50, p))

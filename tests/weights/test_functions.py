@@ -99,7 +99,20 @@ def test_a_complex_weight():
         (lambda x: x**3 / (math.exp(x) - 1), (0, INF), 20, lambda k: arb(k + 4).gamma() * arb(k + 4).zeta()),
         (lambda x: np.exp(x) * np.exp(-2 * x), (0, 1e6), 20, lambda k: arb(k + 1).gamma()),
     ],
-    ids="root log far-log kink jump bands hidden-gap left power last-power overflow NaN".split(),
+    ids=[
+        "root",
+        "log",
+        "far-log",
+        "kink",
+        "jump",
+        "bands",
+        "hidden-gap",
+        "left",
+        "power",
+        "last-power",
+        "overflow",
+        "NaN",
+    ],
 )
 def test_hard_functions_need_no_hints(W, support, n, moment):
     assert_has_moments(mq.from_function(W, support), n, moment)

@@ -53,7 +53,7 @@ class Clusters(NamedTuple):
     def room(self) -> Array:
         """The distance from each cluster to the nearest other."""
         between = np.concatenate([[1.0], self.lefts[1:] - self.rights[:-1], [1.0]])
-        return np.minimum(between[:-1], between[1:])
+        return np.asarray(np.minimum(between[:-1], between[1:]))
 
 
 class Problem(NamedTuple):

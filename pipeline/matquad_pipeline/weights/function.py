@@ -21,7 +21,7 @@ from .samples import intervals_of, real_if_possible
 def from_function(
     W: Callable[[Any], Any], support: Any, exponents: Any = None, *, vectorized: bool = False, source: str = ""
 ) -> Weight:
-    """The weight W(x), a number or a p×p matrix, on `support`: (a, b) or a list of them, with ends that may be infinite.
+    """The weight W(x), a number or a p×p matrix, on `support`: (a, b) or a list of them; ends may be infinite.
 
     `exponents=(left, right)` multiplies W by (x−a)^left (b−x)^right on each interval; a list gives a pair for each.
     W gets one x at a time, or an array if `vectorized`. `source` goes into the fingerprint.

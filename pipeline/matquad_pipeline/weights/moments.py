@@ -57,8 +57,10 @@ def _exact(entry: Any, index: tuple[int, ...]) -> tuple[Fraction, Fraction, Frac
         if isinstance(entry, numbers.Rational):
             return Fraction(int(entry.numerator), int(entry.denominator)), Fraction(0), Fraction(0)
         if isinstance(entry, float | complex | np.inexact):
-            rounding = Fraction(*np.finfo(type(entry)).eps.as_integer_ratio()) / 2
-            return Fraction(*entry.real.as_integer_ratio()), Fraction(*entry.imag.as_integer_ratio()), rounding
+            number: Any = np.asarray(entry)[()]
+            parts = number.real, number.imag, np.finfo(number.dtype).eps / 2
+            real, imaginary, rounding = (Fraction(*part.as_integer_ratio()) for part in parts)
+            return real, imaginary, rounding
         if match := _COMPLEX_TEXT.fullmatch(str(entry).replace(" ", "").lower()):
             (real, _, first), (imaginary, _, second) = (_exact(part or 0, index) for part in match.groups())
             return real, imaginary, max(first, second)
@@ -163,7 +165,7 @@ class Moments(Weight):
 
 
 def _chebyshev(moments: list[Any]) -> list[Any]:
-    """mass^(1/2), E₀, D₁, E₁, … from the mixed moments σₖ[l] = ∫ Pₖ W x^(k+l), for as long as the norms are positive."""
+    """mass^(1/2), E₀, D₁, E₁, … from the mixed moments σₖ[l] = ∫ Pₖ W x^(k+l), while the norms are positive."""
     from ..precision import identity, square_roots
 
     blocks: list[Any] = []

@@ -29,7 +29,7 @@ def from_operator(A: Any, B: Any) -> Weight:
     from scipy.sparse.linalg import LinearOperator
 
     A, B = _read(A), _read(B)
-    if sparse.issparse(A):
+    if hasattr(A, "tocsr"):
         A = sparse.csr_array(A, copy=True)
         A.sum_duplicates()
         A.data = as_numbers("The stored entries of A", A.data)
@@ -37,7 +37,7 @@ def from_operator(A: Any, B: Any) -> Weight:
         A = real_if_possible(as_numbers("A", A))
     if len(A.shape) != 2 or A.shape[0] != A.shape[1]:
         raise InputError(f"A must be a square matrix, not of shape {A.shape}.")
-    B = real_if_possible(as_numbers("B", B.toarray() if sparse.issparse(B) else B))
+    B = real_if_possible(as_numbers("B", B.toarray() if hasattr(B, "toarray") else B))
     if B.ndim not in (1, 2) or len(B) != A.shape[0] or not B.size:
         size = A.shape[0]
         raise InputError(f"A has order {size}, so B must have shape ({size},) or ({size}, p), not {B.shape}.")

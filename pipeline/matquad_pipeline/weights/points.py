@@ -53,7 +53,8 @@ class Points(OwnWeight):
         x, Z = self._columns()
         centre = centre_of(x, (np.abs(Z) / np.abs(Z).max()).sum(axis=0) ** 2)
         chain = replace(chain_of_columns(x - centre, Z, n, isolated=True), centre=centre)
-        twin = chain_of_columns((x - centre)[::-1], 1.1 * Z[:, ::-1], n, isolated=True)
+        x, Z = columns_of(self.points[::-1], factors(1.1 * self.masses[::-1]))
+        twin = chain_of_columns(x - centre, Z, n, isolated=True)
         return with_twin(self.name, chain, replace(twin, centre=centre))
 
     def zeros(self, n: int) -> Zeros | None:

@@ -128,7 +128,7 @@ def factors(W: Array) -> Array:
     """R (m, p, p) with RRᴴ = W. Directions that are lost in rounding get columns of zeros."""
     p = W.shape[1]
     if p == 1:
-        return np.sqrt(W.real.clip(0))
+        return np.asarray(np.sqrt(W.real.clip(0)))
     sizes = np.abs(W).max(axis=(1, 2), keepdims=True).clip(1e-300)
     balanced, scales = _balanced(hermitian_part(W / sizes))
     squares, axes = np.linalg.eigh(balanced)
@@ -137,7 +137,7 @@ def factors(W: Array) -> Array:
 
 
 def columns_of(x: Array, R: Array) -> tuple[Array, Array]:
-    """Factors (m, p, r) at the points x as single columns: a point for each, and the matrix of all that are not zero."""
+    """Factors (m, p, r) at the points x as single columns: the point of each, and the matrix of the nonzero ones."""
     Z = R.transpose(1, 0, 2).reshape(R.shape[1], -1)
     used = Z.any(axis=0)
     return np.repeat(x, R.shape[2])[used], np.ascontiguousarray(Z[:, used])

@@ -1,0 +1,28 @@
+"""Time and memory of the rule of a 2×2 table at n = 500, by its rows: `python benchmarks/tables.py`."""
+
+import resource
+
+import numpy as np
+from harness import best_time, markdown_table
+
+import matquad as mq
+
+
+def spectral_density(rows):
+    """Sharp peaks with different couplings, over an ohmic background."""
+    rng, x = np.random.default_rng(0), np.linspace(0, 1, rows)
+    centres, couplings = rng.uniform(0, 0.8, 40), rng.standard_normal((40, 2))
+    peaks = np.einsum("xj,ja,jb->xab", 1 / (1 + ((x[:, None] - centres) / 0.002) ** 2), couplings, couplings)
+    return mq.from_table(x, (x * np.exp(-10 * x))[:, None, None] * (peaks + 0.1 * np.eye(2)))
+
+
+def table_rows():
+    mq.gauss(spectral_density(100), 100)
+    for rows in (10_000, 40_000, 160_000):
+        weight = spectral_density(rows)
+        seconds = best_time(lambda weight=weight: mq.gauss(weight, 500), 0.1)
+        yield f"{rows:,}", f"{seconds:.1f} s", f"{resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024:.0f} MB"
+
+
+if __name__ == "__main__":
+    print(markdown_table(["Rows", "Time", "Peak memory of the process"], table_rows()))
