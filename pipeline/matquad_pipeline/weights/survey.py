@@ -61,7 +61,7 @@ def log_end_factors(function: Sampled, panels: Array, x: Array) -> tuple[Array, 
 def sample(function: Sampled, x: Array) -> tuple[Array, Array]:
     """Checked values at the points x (k, q), with zeros where they are not finite; and which those are."""
     values = function.values(x.ravel())
-    broken: Array = ~np.isfinite(values).reshape(len(values), -1).all(axis=1)
+    broken = ~np.asarray(np.isfinite(values).all(axis=(1, 2)))
     values[broken] = 0
     if not function.is_factor:
         nearby = np.abs(values).reshape(len(x), -1).max(axis=1).repeat(x.shape[1])
