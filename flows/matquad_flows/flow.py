@@ -4,11 +4,13 @@ Its tasks are the stages of a build. A task per job would cost more than most jo
 to Dask in batches. Nothing is cached: what is left to do is always the plan minus the library.
 """
 
+import os
 import re
-from contextlib import nullcontext
+from contextlib import nullcontext, suppress
 from typing import Any, cast
 from uuid import UUID
 
+import httpx
 from prefect import flow, get_run_logger, task
 from prefect.artifacts import create_markdown_artifact, create_progress_artifact, update_progress_artifact
 from prefect.cache_policies import NO_CACHE
@@ -16,6 +18,7 @@ from prefect.client.schemas.objects import State
 from prefect.states import Completed, Failed
 
 from matquad_pipeline.version import __version__
+from matquad_storage import Archive
 
 from .clusters import ClusterChoice
 from .report import Report, describe_failures, format_bytes
@@ -23,6 +26,8 @@ from .stages import Build
 
 STAGES = ("plan", "compute", "index", "report")
 PROGRESS_SECONDS = 2.0
+LIBRARY_URL_VARIABLE = "MATQUAD_LIBRARY_URL"
+"""How a schedule hands its runs the credentials that it left out of their `library`."""
 
 
 @flow(name="matquad-build", version=__version__, persist_result=False)
@@ -57,11 +62,16 @@ def record(build: Build) -> UUID | None:
 
 @task(name="plan", task_run_name="plan", cache_policy=NO_CACHE, persist_result=False)
 def _plan(plan: str, library: str | None, workers: int | None, scheduler: str | None) -> Build:
-    build = Build.under_way.get() or Build(plan, library, ClusterChoice(workers, scheduler))
+    build = Build.under_way.get() or Build(plan, _with_credentials(library), ClusterChoice(workers, scheduler))
     get_run_logger().info(
         "%d rules to compute; %d already in %s", build.progress.total, build.skipped, build.plan.archive
     )
     return build
+
+
+def _with_credentials(library: str | None) -> str | None:
+    url = os.environ.get(LIBRARY_URL_VARIABLE)
+    return url if url and str(Archive(url)) == library else library
 
 
 @task(name="compute", task_run_name="compute", cache_policy=NO_CACHE, persist_result=False)
@@ -72,7 +82,9 @@ def _compute(build: Build) -> None:
     while not build.wait(PROGRESS_SECONDS):
         if build.progress != shown:
             shown = build.progress
-            update_progress_artifact(bar, 100 * shown.fraction, description=str(shown))
+            # A server that restarts during a long build should not end it.
+            with suppress(httpx.HTTPError):
+                update_progress_artifact(bar, 100 * shown.fraction, description=str(shown))
     update_progress_artifact(bar, 100.0, description=str(build.progress))
 
 

@@ -6,7 +6,7 @@ import typer
 
 from matquad_pipeline.version import __version__
 
-from . import building, reading
+from . import building, reading, scheduling
 
 app = typer.Typer(
     help="Compute matrix-valued Gauss quadrature rules, and build libraries of them.",
@@ -18,6 +18,7 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 app.command()(building.build)
+app.command()(scheduling.schedule)
 app.command()(reading.rule)
 app.command()(reading.get)
 app.command("list")(reading.list_rules)

@@ -1,0 +1,46 @@
+"""The command that builds a library again and again."""
+
+import time
+from contextlib import suppress
+from typing import Annotated
+
+from typer import Argument, Option
+
+from .terminal import say
+
+
+def schedule(
+    plan: Annotated[str, Argument(metavar="PLAN", help="A TOML file that lists the rules.")],
+    cron: Annotated[str, Option(metavar="EXPRESSION", help="When to build: minute, hour, day, month, weekday.")],
+    timezone: Annotated[
+        str | None, Option(metavar="ZONE", help="A zone such as Europe/Brussels. Default: this machine's.")
+    ] = None,
+    name: Annotated[
+        str | None, Option("--name", metavar="NAME", help="The deployment's name in Prefect. Default: the plan's.")
+    ] = None,
+    library: Annotated[
+        str | None, Option(metavar="PATH", help="A folder or URL to use instead of the plan's library.")
+    ] = None,
+    workers: Annotated[int | None, Option(metavar="N", help="Local processes. Default: one per core.")] = None,
+    scheduler: Annotated[
+        str | None, Option(metavar="ADDRESS", help="Use a running Dask scheduler, such as tcp://host:8786.")
+    ] = None,
+) -> None:
+    """Build a plan on a timetable, until stopped.
+
+    Each run reads the plan anew and computes what the library lacks. Runs go to your Prefect server, or else to one
+    that this command starts on 127.0.0.1.
+
+    \b
+    Example, every night at 02:00: matquad schedule plan.toml --cron "0 2 * * *"
+    """
+    from matquad_flows.clusters import ClusterChoice
+    from matquad_flows.schedule.serving import serve
+
+    serve(plan, library, ClusterChoice(workers, scheduler), cron=cron, timezone=timezone, name=name, tell=_tell)
+
+
+def _tell(event: str) -> None:
+    # A terminal that has gone away is no reason to miss tonight's build.
+    with suppress(OSError):
+        say(f"{time.strftime('%Y-%m-%d %H:%M:%S')} {event}")
