@@ -22,11 +22,12 @@ from matquad_pipeline.weights.operator import from_operator
 from matquad_pipeline.weights.points import from_points
 from matquad_pipeline.weights.spec import weight
 from matquad_pipeline.weights.table import from_table
-from matquad_storage import Key, Library, StorageError, open_library
+from matquad_storage import Compaction, Key, Library, StorageError, Verification, compact, open_library, verify
 
 __all__ = [
     "AccuracyError",
     "BuildError",
+    "Compaction",
     "CorruptLibrary",
     "Failure",
     "InputError",
@@ -40,9 +41,11 @@ __all__ = [
     "Rule",
     "RuleNotFound",
     "StorageError",
+    "Verification",
     "Weight",
     "__version__",
     "build",
+    "compact",
     "from_factor",
     "from_function",
     "from_moments",
@@ -53,5 +56,6 @@ __all__ = [
     "open_library",
     "read_table",
     "recurrence",
+    "verify",
     "weight",
 ]

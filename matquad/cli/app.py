@@ -6,7 +6,7 @@ import typer
 
 from matquad_pipeline.version import __version__
 
-from . import building, reading, scheduling
+from . import building, maintenance, reading, scheduling
 
 app = typer.Typer(
     help="Compute matrix-valued Gauss quadrature rules, and build libraries of them.",
@@ -23,6 +23,8 @@ app.command()(reading.rule)
 app.command()(reading.get)
 app.command("list")(reading.list_rules)
 app.command()(reading.families)
+app.command()(maintenance.verify)
+app.command()(maintenance.compact)
 
 
 def _show_version(asked: bool) -> None:

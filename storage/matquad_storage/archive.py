@@ -12,10 +12,10 @@ from matquad_pipeline.weights.spec import is_family
 from .catalog import write_catalog
 from .contents import Contents
 from .errors import StorageError
-from .groups import delete_group, header_key, unique_names
+from .groups import delete_group, is_committed, unique_names
 from .index import KIND, N, P
 from .keys import label_id, tag
-from .pack_writer import PackSummary, check_rules, write_pack
+from .pack_writer import Item, PackSummary, check_rules, write_pack
 from .revisions import content_of, record, revision_for
 from .root import CATALOGS, create_library, is_library
 from .stores import Location, open_store
@@ -80,13 +80,13 @@ class Archive:
         check_rules(rules)
         self._require_library()
         revisions = self._record({rule.weight: fingerprints.get(rule.weight, "") for rule in rules})
-        return write_pack(self._store, rules, fingerprints, revisions)
+        return write_pack(self._store, [Item(rule, fingerprints.get(rule.weight, "")) for rule in rules], revisions)
 
     def write_catalog(self) -> None:
         """Index all committed packs, so that the library opens fast, and remove the catalogs that this replaces."""
         self._require_library()
         paths = [f"{CATALOGS}/{name}" for name in unique_names(self._store, CATALOGS)]
-        committed = [path for path in paths if self._store.read(header_key(path)) is not None]
+        committed = [path for path in paths if is_committed(self._store, path)]
         contents = Contents(self._store)
         index = contents.index()
         if contents.snapshot.is_catalogued and len(committed) == 1:

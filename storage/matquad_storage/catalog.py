@@ -17,6 +17,7 @@ from .stores import Store
 
 # Small enough to read and hash in a third of a millisecond.
 _CHUNK_BYTES = 2**18
+_DIMENSIONS = {"entries": ("entry", "field"), "labels": ("byte",)}
 
 
 def write_catalog(store: Store, index: Index) -> None:
@@ -35,8 +36,8 @@ def write_catalog(store: Store, index: Index) -> None:
         "labels_sha256": hashlib.sha256(labels.tobytes()).hexdigest(),
     }
     files = chain(
-        array_files("entries", index.entries, layouts["entries"], ("entry", "field")),
-        array_files("labels", labels, layouts["labels"], ("byte",)),
+        array_files("entries", index.entries, layouts["entries"], _DIMENSIONS["entries"]),
+        array_files("labels", labels, layouts["labels"], _DIMENSIONS["labels"]),
     )
     write_group(store, f"{CATALOGS}/{unique_name()}", header, files)
 
@@ -63,6 +64,12 @@ class Catalog:
         entries = np.concatenate([NO_ENTRIES, *map(self._chunk, range(len(self._header["first_weights"])))])
         labels = self._checked(self._labels.read(0, self._labels.length), self._header["labels_sha256"])
         return Index(self.packs, entries, dict(json.loads(labels)), self.revisions)
+
+    def check_files(self) -> None:
+        """Check every byte."""
+        self.index()
+        self._entries.check_files(_DIMENSIONS["entries"])
+        self._labels.check_files(_DIMENSIONS["labels"])
 
     def _chunk(self, number: int) -> Array:
         if number not in self._chunks:

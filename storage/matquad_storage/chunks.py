@@ -3,8 +3,11 @@
 Importing zarr costs more than opening a million rules, and a slice through it more than a whole lookup.
 """
 
+import json
 import math
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from functools import lru_cache
 from typing import Any, TypedDict
 
 import google_crc32c
@@ -40,32 +43,42 @@ def raw_bytes(array: Array) -> bytes:
     return array.astype(array.dtype.newbyteorder("<"), copy=False).tobytes()
 
 
-def array_files(name: str, array: Array, layout: Layout, dimensions: Sequence[str]) -> Iterator[tuple[str, bytes]]:
-    """The keys and contents of an array's zarr.json and chunks."""
-    rows = layout["chunk_rows"]
-    metadata = {
+def _metadata(layout: Layout, dimensions: Sequence[str]) -> dict[str, Any]:
+    """An array's zarr.json, apart from its attributes."""
+    return {
         "zarr_format": 3,
         "node_type": "array",
         "shape": layout["shape"],
         "data_type": layout["data_type"],
-        "chunk_grid": {"name": "regular", "configuration": {"chunk_shape": [rows, *array.shape[1:]]}},
+        "chunk_grid": {
+            "name": "regular",
+            "configuration": {"chunk_shape": [layout["chunk_rows"], *layout["shape"][1:]]},
+        },
         "chunk_key_encoding": {"name": "default", "configuration": {"separator": "."}},
-        "fill_value": _FILL_VALUES[array.dtype.kind],
+        "fill_value": _FILL_VALUES[np.dtype(layout["data_type"]).kind],
         "codecs": [{"name": "bytes", "configuration": {"endian": "little"}}, {"name": "crc32c"}],
         "dimension_names": list(dimensions),
-        "attributes": {},
     }
-    yield f"{name}/zarr.json", compact_json(metadata)
+
+
+def _crc(data: bytes) -> bytes:
+    return int(google_crc32c.value(data)).to_bytes(4, "little")
+
+
+def array_files(name: str, array: Array, layout: Layout, dimensions: Sequence[str]) -> Iterator[tuple[str, bytes]]:
+    """The keys and contents of an array's zarr.json and chunks."""
+    rows = layout["chunk_rows"]
+    yield f"{name}/zarr.json", compact_json({**_metadata(layout, dimensions), "attributes": {}})
     for index, start in enumerate(range(0, len(array), rows)):
         data = raw_bytes(array[start : start + rows]).ljust(rows * array[0].nbytes, b"\0")
-        yield f"{name}/c.{index}{'.0' * (array.ndim - 1)}", data + google_crc32c.value(data).to_bytes(4, "little")
+        yield f"{name}/c.{index}{'.0' * (array.ndim - 1)}", data + _crc(data)
 
 
 class StoredArray:
     """Reads rows of an array. The caller checks them against a digest."""
 
     def __init__(self, store: Store, path: str, layout: Layout) -> None:
-        self._store, self._path = store, path
+        self._store, self._path, self._layout = store, path, layout
         self.length, *self._row_shape = layout["shape"]
         self.chunk_rows = layout["chunk_rows"]
         self._dtype = np.dtype(layout["data_type"]).newbyteorder("<")
@@ -79,7 +92,7 @@ class StoredArray:
             index, offset = divmod(start, self.chunk_rows)
             rows = min(count, self.chunk_rows - offset)
             key = f"{self._path}/c.{index}{self._key_ending}"
-            pieces.append(self._store.read_range(key, offset * self._row_bytes, rows * self._row_bytes))
+            pieces.append(self._read_range(key, offset * self._row_bytes, rows * self._row_bytes))
             if len(pieces[-1]) != rows * self._row_bytes:
                 raise damage(self._store, key, "is missing or cut short")
             start, count = start + rows, count - rows
@@ -88,3 +101,32 @@ class StoredArray:
     def decode(self, data: bytes) -> Array:
         """Rows from their bytes, without a copy."""
         return np.frombuffer(data, self._dtype).reshape(-1, *self._row_shape)
+
+    def check_files(self, dimensions: Sequence[str]) -> None:
+        """Check what only zarr itself reads: the array's zarr.json, and each chunk's padding and CRC."""
+        key, metadata = f"{self._path}/zarr.json", None
+        with suppress(ValueError, KeyError, TypeError, RecursionError):
+            metadata = {**json.loads(self._store.read(key) or b"")}
+            del metadata["attributes"]
+        if metadata != _metadata(self._layout, dimensions):
+            raise damage(self._store, key, "is missing or does not describe its array")
+        for index in range(math.ceil(self.length / self.chunk_rows)):
+            key = f"{self._path}/c.{index}{self._key_ending}"
+            data = self._store.read(key) or b""
+            if len(data) != self.chunk_rows * self._row_bytes + 4 or _crc(data[:-4]) != data[-4:]:
+                raise damage(self._store, key, "is missing or does not match its CRC")
+
+    def _read_range(self, key: str, start: int, size: int) -> bytes:
+        return self._store.read_range(key, start, size)
+
+
+class BulkArray(StoredArray):
+    """For reading all rows in about their order. It fetches whole chunks, since a bucket is slow to answer."""
+
+    def __init__(self, store: Store, path: str, layout: Layout) -> None:
+        super().__init__(store, path, layout)
+        # A rule's recurrence may lie in one chunk and its tail in another.
+        self._chunk = lru_cache(2)(store.read)
+
+    def _read_range(self, key: str, start: int, size: int) -> bytes:
+        return (self._chunk(key) or b"")[start : start + size]

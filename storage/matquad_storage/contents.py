@@ -98,11 +98,7 @@ class Contents:
 
     def _read_index(self, name: str) -> Index | None:
         """The index of one pack, or None if the pack is not committed."""
-        try:
-            pack = Pack.open(self._store, name)
-        except CorruptLibrary:
-            # A pack that was being deleted has lost its commit by now.
-            pack = Pack.open(self._store, name)
+        pack = Pack.open(self._store, name)
         return None if pack is None else pack.index()
 
     def _newest_catalog(self, known: Catalog | None) -> Catalog | None:

@@ -4,6 +4,7 @@ import hashlib
 import json
 import re
 import secrets
+import time
 from collections.abc import Iterable
 from contextlib import suppress
 from datetime import UTC, datetime
@@ -16,7 +17,12 @@ from .stores import Store
 
 Header: TypeAlias = dict[str, Any]
 
+# A group without a commit counts as abandoned after this long. Its writer gives up far sooner, so the two never meet.
+ABANDONED_SECONDS = 24 * 3600
+_LONGEST_WRITE_SECONDS = 6 * 3600
+
 _UNIQUE_NAME = re.compile(r"\d{8}T\d{12}Z-[0-9a-f]{12}")
+_WAY_OUT = "Restore it from a copy, or run `matquad verify --repair` and build again."
 
 
 def unique_name() -> str:
@@ -36,7 +42,12 @@ def compact_json(value: Any) -> bytes:
 
 def damage(store: Store, key: str, fault: str) -> CorruptLibrary:
     """The error for a file or group that is not as it was written."""
-    return CorruptLibrary(f"{store}/{key} {fault}. Restore it from a copy, or remove its pack and build again.")
+    return CorruptLibrary(f"{store}/{key} {fault}. {_WAY_OUT}")
+
+
+def fault_in(error: CorruptLibrary) -> str:
+    """What an error says is wrong, without the way out."""
+    return str(error).removesuffix(f" {_WAY_OUT}")
 
 
 def header_key(path: str) -> str:
@@ -72,16 +83,21 @@ def read_header(store: Store, path: str) -> Header | None:
     return header
 
 
+def is_committed(store: Store, path: str) -> bool:
+    """Whether a group has a zarr.json, whole or not."""
+    return store.read(header_key(path)) is not None
+
+
 def ensure_group(store: Store, path: str, header: Header) -> None:
     """Commit a group without arrays, unless it is there. Writers that race here write the same bytes."""
-    if store.read(header_key(path)) is None:
+    if not is_committed(store, path):
         store.commit(header_key(path), seal(path, header))
 
 
 def write_group(store: Store, path: str, header: Header, files: Iterable[tuple[str, bytes]]) -> int:
     """Write a new group's files, then commit it. Returns the number of bytes written."""
     document = seal(path, header)
-    sizes = [len(document)]
+    sizes, began = [len(document)], time.time()
 
     def placed(key: str, data: bytes) -> tuple[str, bytes]:
         sizes.append(len(data))
@@ -89,6 +105,11 @@ def write_group(store: Store, path: str, header: Header, files: Iterable[tuple[s
 
     try:
         store.write(placed(*file) for file in files)
+        if (seconds := time.time() - began) > _LONGEST_WRITE_SECONDS:
+            raise StorageError(
+                f"Writing {store}/{path} was held up for {seconds / 3600:.0f} hours, so a compaction may have taken "
+                "it for abandoned. Run again; the rules already stored are unharmed."
+            )
     except StorageError:
         # On a full disk, the space is worth having back.
         with suppress(StorageError):

@@ -20,11 +20,13 @@ from .keys import FAMILY_CONTENT, Key, label_id, split_label
 from .missing import nearest_rules, nearest_weights
 from .pack_reader import Pack
 from .revisions import content_of
-from .root import PACKS, is_library
+from .root import PACKS, require_library
 from .snapshot import Snapshot
 from .stores import Location, Store, open_store
 
 _PACKS_KEPT_OPEN = 512
+# Busy builders change the library between any two looks, so following a rule that moves needs an end.
+_MOST_LOOKS = 8
 
 
 class _Selection(NamedTuple):
@@ -42,8 +44,7 @@ class _Selection(NamedTuple):
 def open_library(location: Location) -> "Library":
     """Open the library at a path, or at a URL such as s3://bucket/rules.zarr."""
     store = open_store(location)
-    if not is_library(store):
-        raise InputError(f"There is no library at {store}. Check the location, or make one with `matquad build`.")
+    require_library(store)
     return Library(store)
 
 
@@ -62,18 +63,18 @@ class Library:
     def get(self, weight: str, n: int, p: int | None = None, kind: str = "gauss") -> Rule:
         """The rule with n·p zeros, exactly as it was stored."""
         n, _ = check_size(n, 1 if p is None else p)
-        try:
-            rule = self._load(self._select(weight, p, kind), n)
-        except CorruptLibrary:
-            # A compaction may have moved the rule, or a build may have replaced it.
-            rule = None
-        if rule is None:
+        for look in range(_MOST_LOOKS):
+            selection, failure = self._select(weight, p, kind), None
+            try:
+                if rule := self._load(selection, n):
+                    return rule
+            except CorruptLibrary as error:
+                failure = error
+            # A build may have added the rule, and one compaction after another may have moved it.
             self._contents.refresh()
-            selection = self._select(weight, p, kind)
-            rule = self._load(selection, n)
-            if rule is None:
-                raise self._not_found(selection, n, f"n = {n}")
-        return rule
+            if look and self._contents.snapshot is selection.snapshot:
+                break
+        raise failure or self._not_found(selection, n, f"n = {n}")
 
     def find(self, weight: str, p: int | None = None, degree: int = 0, kind: str = "gauss") -> Rule:
         """The smallest stored rule that is exact for polynomials up to `degree`."""

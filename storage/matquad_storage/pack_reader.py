@@ -5,14 +5,16 @@ from typing import Self
 
 import numpy as np
 
+from matquad_pipeline.errors import CorruptLibrary
 from matquad_pipeline.recurrence import Recurrence
 from matquad_pipeline.rule import Rule
 
-from .chunks import StoredArray
-from .groups import Header, damage, read_header
+from .chunks import BulkArray, StoredArray
+from .groups import Header, damage, is_committed, read_header
 from .index import Index
 from .keys import Key, label_id, tag, weight_label
 from .pack_format import RULE_ARRAYS, TABLE_ARRAYS, Row, Series, rule_digest
+from .pack_writer import Item
 from .root import PACKS
 from .stores import Store
 
@@ -20,13 +22,15 @@ from .stores import Store
 class Pack:
     """A committed pack, with its table in memory."""
 
-    def __init__(self, store: Store, name: str, header: Header) -> None:
+    def __init__(self, store: Store, name: str, header: Header, bulk: bool = False) -> None:
         self._store, self.name, self._path = store, name, f"{PACKS}/{name}"
         self.p: int = header["p"]
         self.series: list[Series] = header["series"]
         self.revisions: dict[str, str] = header["revisions"]
+        self.is_complex = any(layout["data_type"] == "complex128" for layout in header["arrays"].values())
+        reader = BulkArray if bulk else StoredArray
         self._arrays = {
-            array: StoredArray(store, f"{self._path}/{array}", layout) for array, layout in header["arrays"].items()
+            array: reader(store, f"{self._path}/{array}", layout) for array, layout in header["arrays"].items()
         }
         table = {array: self._arrays[array].read(0, self._arrays[array].length) for array in TABLE_ARRAYS}
         if hashlib.sha256(b"".join(table.values())).hexdigest() != header["table_sha256"]:
@@ -34,10 +38,20 @@ class Pack:
         self._rows, self._residuals, self._digests = (self._arrays[array].decode(table[array]) for array in table)
 
     @classmethod
-    def open(cls, store: Store, name: str) -> Self | None:
-        """The pack of this name, or None if it is not committed."""
-        header = read_header(store, f"{PACKS}/{name}")
-        return None if header is None else cls(store, name, header)
+    def open(cls, store: Store, name: str, *, bulk: bool = False) -> Self | None:
+        """The pack of this name, or None if it is not committed. `bulk` is for reading all its rules."""
+        path = f"{PACKS}/{name}"
+        try:
+            header = read_header(store, path)
+            return None if header is None else cls(store, name, header, bulk)
+        except CorruptLibrary:
+            # A pack that was being deleted has lost its commit by now.
+            if is_committed(store, path):
+                raise
+            return None
+
+    def __str__(self) -> str:
+        return f"{self._store}/{self._path}"
 
     def __len__(self) -> int:
         return len(self._rows)
@@ -84,6 +98,15 @@ class Pack:
             residual=float(self._residuals[position]),
             support=None if ends is None else (float(ends[0]), float(ends[1])),
         )
+
+    def item(self, position: int) -> Item:
+        """The rule in row `position`, ready to be written to another pack."""
+        return Item(self.rule(position), self.series[self._rows[position, 0]]["fingerprint"])
+
+    def check_files(self) -> None:
+        """Check the bytes that no digest covers."""
+        for name, dimensions in (RULE_ARRAYS | TABLE_ARRAYS).items():
+            self._arrays[name].check_files(dimensions)
 
     def _read(self, row: Row) -> list[bytes]:
         """The bytes of a rule's rows in each of the `RULE_ARRAYS`."""

@@ -31,6 +31,18 @@ class PackSummary(NamedTuple):
     nbytes: int
 
 
+class Item(NamedTuple):
+    """A rule, with the fingerprint of its weight's content."""
+
+    rule: Rule
+    fingerprint: str
+
+    @property
+    def is_complex(self) -> bool:
+        """Whether any of the rule's arrays is complex."""
+        return any(array.dtype.kind == "c" for array in _arrays_of(self.rule).values())
+
+
 def check_rules(rules: Sequence[Rule]) -> None:
     """Refuse rules that could not be read back as they are."""
     sizes = sorted({rule.p for rule in rules})
@@ -46,16 +58,14 @@ def check_rules(rules: Sequence[Rule]) -> None:
             raise InputError(f"{rule} cannot be stored: its multiplicities do not sum to n·p = {n * p}.")
 
 
-def write_pack(
-    store: Store, rules: Sequence[Rule], fingerprints: Mapping[str, str], revisions: Mapping[str, str]
-) -> PackSummary:
+def write_pack(store: Store, items: Sequence[Item], revisions: Mapping[str, str]) -> PackSummary:
     """Write and commit rules that have passed `check_rules`."""
-    arrays, series = _pack_arrays(rules, fingerprints)
+    arrays, series = _pack_arrays(items)
     layouts = {name: layout_of(array) for name, array in arrays.items()}
     header = {
         "version": __version__,
         "created": datetime.now(UTC).isoformat(timespec="seconds"),
-        "p": rules[0].p,
+        "p": items[0].rule.p,
         "series": series,
         "revisions": dict(revisions),
         "fields": Row._fields,
@@ -65,7 +75,7 @@ def write_pack(
     dimensions = {**RULE_ARRAYS, **TABLE_ARRAYS}
     files = chain.from_iterable(array_files(name, arrays[name], layouts[name], dimensions[name]) for name in arrays)
     name = unique_name()
-    return PackSummary(name, len(rules), write_group(store, f"{PACKS}/{name}", header, files))
+    return PackSummary(name, len(items), write_group(store, f"{PACKS}/{name}", header, files))
 
 
 def _arrays_of(rule: Rule) -> dict[str, Array]:
@@ -137,9 +147,12 @@ def _common_blocks(a: Array, b: Array) -> int:
     return int(first_difference) // (len(left) // count)
 
 
-def _pack_arrays(rules: Sequence[Rule], fingerprints: Mapping[str, str]) -> tuple[dict[str, Array], list[Series]]:
+def _pack_arrays(items: Sequence[Item]) -> tuple[dict[str, Array], list[Series]]:
     """All arrays of a pack, and the series that its table refers to."""
-    rules = sorted(rules, key=lambda rule: (rule.weight, -rule.n, rule.kind != "gauss"))
+    items = sorted(
+        items, key=lambda item: (item.rule.weight, item.fingerprint, -item.rule.n, item.rule.kind != "gauss")
+    )
+    rules = [item.rule for item in items]
     numbers = [_arrays_of(rule) for rule in rules]
     stacks = {
         name: _Stack(np.complex128 if any(own[name].dtype.kind == "c" for own in numbers) else np.float64)
@@ -147,11 +160,11 @@ def _pack_arrays(rules: Sequence[Rule], fingerprints: Mapping[str, str]) -> tupl
     }
     stacks["multiplicities"] = _Stack(np.int16)
     recurrences = _Recurrences(stacks)
-    series: dict[tuple[str, str, tuple[str, ...]], int] = {}
+    series: dict[tuple[str, str, str, tuple[str, ...]], int] = {}
     rows, digests = [], []
-    for rule, own in zip(rules, numbers, strict=True):
+    for (rule, fingerprint), own in zip(items, numbers, strict=True):
         ends = () if rule.support is None else tuple(repr(float(end)) for end in rule.support)
-        index = series.setdefault((rule.weight, rule.kind, ends), len(series))
+        index = series.setdefault((rule.weight, fingerprint, rule.kind, ends), len(series))
         complex_arrays = sum((array.dtype.kind == "c") << bit for bit, array in enumerate(own.values()))
         stored: dict[str, Array] = {name: own[name].astype(stacks[name].dtype, copy=False) for name in RULE_ARRAYS}
         for name in ("nodes", "multiplicities", "log_scales", "weights"):
@@ -165,6 +178,6 @@ def _pack_arrays(rules: Sequence[Rule], fingerprints: Mapping[str, str]) -> tupl
     arrays["residuals"] = np.array([rule.residual for rule in rules], np.float64)
     arrays["digests"] = np.frombuffer(b"".join(digests), np.uint8).reshape(len(rules), -1)
     return arrays, [
-        Series(weight=weight, fingerprint=fingerprints.get(weight, ""), kind=kind, support=list(ends) or None)
-        for weight, kind, ends in series
+        Series(weight=weight, fingerprint=fingerprint, kind=kind, support=list(ends) or None)
+        for weight, fingerprint, kind, ends in series
     ]

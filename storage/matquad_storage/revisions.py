@@ -8,7 +8,7 @@ import re
 import time
 from collections.abc import Iterable, Mapping
 
-from .groups import ensure_group
+from .groups import Header, ensure_group
 from .keys import tag
 from .root import REVISIONS
 from .stores import Store
@@ -34,11 +34,16 @@ def newest_recorded(store: Store, weight: str) -> str:
     return max(filter(_REVISION.fullmatch, store.children(f"{REVISIONS}/{tag(weight)}")), default="")
 
 
+def groups_of(weight: str, revision: str) -> dict[str, Header]:
+    """The paths and headers of the groups that record a revision, outermost first."""
+    folder = f"{REVISIONS}/{tag(weight)}"
+    return {folder: {"weight": weight}, f"{folder}/{revision}": {}}
+
+
 def record(store: Store, weight: str, revision: str) -> None:
     """Give a revision its group."""
-    folder = f"{REVISIONS}/{tag(weight)}"
-    ensure_group(store, folder, {"weight": weight})
-    ensure_group(store, f"{folder}/{revision}", {})
+    for path, header in groups_of(weight, revision).items():
+        ensure_group(store, path, header)
 
 
 def merged(revisions: Iterable[Mapping[str, str]]) -> dict[str, str]:

@@ -5,12 +5,12 @@ import re
 from matquad_pipeline.errors import CorruptLibrary, InputError
 from matquad_pipeline.version import __version__
 
-from .groups import ensure_group, header_key, unique_names, unseal
+from .groups import ensure_group, header_key, seal, unique_names, unseal
 from .stores import Store
 
 FORMAT = 1
 
-PACKS, CATALOGS, REVISIONS = "packs", "catalogs", "revisions"
+PACKS, CATALOGS, REVISIONS, DAMAGED = "packs", "catalogs", "revisions", "damaged"
 
 
 def is_library(store: Store) -> bool:
@@ -33,6 +33,15 @@ def is_library(store: Store) -> bool:
     return True
 
 
+def require_library(store: Store) -> None:
+    """Raise unless `store` is a library that this version can read."""
+    if not is_library(store):
+        raise InputError(
+            f"There is no library at {store}. Check the location, or make one with `matquad build`. "
+            "A build that was stopped before it wrote anything leaves none; run it again."
+        )
+
+
 def create_library(store: Store) -> None:
     """Make `store` a library, or finish doing so. The root comes first, so a kill leaves nothing or a library."""
     if not is_library(store):
@@ -49,7 +58,8 @@ def _not_a_root(store: Store, document: bytes | None) -> InputError | CorruptLib
         if claim and int(claim[1]) > FORMAT:
             fault += f", and names format {int(claim[1])}, which is newer than this matquad reads"
         return CorruptLibrary(
-            f"{store}/zarr.json {fault}. It is the same in all libraries of one format, so copy it from another."
+            f"{store}/zarr.json {fault}. It is the same in all libraries of one format, so copy it from another, "
+            f"then run `matquad verify`. For format {FORMAT} it is this line:\n{seal('', {'format': FORMAT}).decode()}"
         )
     names = sorted(store.children(""))
     listed = ", ".join(names[:3]) + (", …" if len(names) > 3 else "")

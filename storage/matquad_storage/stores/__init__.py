@@ -8,9 +8,9 @@ from urllib.parse import unquote
 from matquad_pipeline.errors import InputError
 
 from .base import Store
-from .local import LocalStore
+from .local import UNFINISHED, LocalStore
 
-__all__ = ["Location", "Store", "open_store"]
+__all__ = ["UNFINISHED", "Location", "Store", "open_store"]
 
 Location: TypeAlias = str | os.PathLike[str]
 

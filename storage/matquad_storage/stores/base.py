@@ -1,6 +1,6 @@
 """Everything that the archive asks of the place where its bytes live."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from typing import Protocol
 
 
@@ -23,6 +23,9 @@ class Store(Protocol):
     def children(self, folder: str) -> list[str]:
         """The names of the files and folders directly in `folder`, in any order. The top folder is ""."""
 
+    def modified(self) -> Iterator[tuple[str, float]]:
+        """Every key, those of folders and unfinished files included, with the Unix time of its last change."""
+
     def write(self, files: Iterable[tuple[str, bytes]]) -> None:
         """Write new files, which are durable on return. Until then a reader may see parts of them."""
 
@@ -34,3 +37,6 @@ class Store(Protocol):
 
     def delete_folder(self, folder: str) -> None:
         """Remove a folder with all that it holds, if it is there."""
+
+    def move_folder(self, folder: str, target: str) -> None:
+        """Move a folder, if it is there, into one that exists. Its zarr.json is the first file to leave."""

@@ -74,6 +74,11 @@ class RemoteStore:
         # Web consoles mark a folder with an empty object of the folder's own name.
         return [path.rpartition("/")[2] for path in paths if path != folder]
 
+    def modified(self) -> Iterator[tuple[str, float]]:
+        with self._trying("read"):
+            for page in self._bucket.list():
+                yield from ((file["path"], file["last_modified"].timestamp()) for file in page)
+
     def write(self, files: Iterable[tuple[str, bytes]]) -> None:
         for key, data in files:
             self.commit(key, data)
@@ -87,10 +92,19 @@ class RemoteStore:
             self._bucket.delete(key)
 
     def delete_folder(self, folder: str) -> None:
-        with self._trying("delete from"):
-            files = self._bucket.list(folder).collect()
-        for file in files:
-            self.delete(file["path"])
+        for key in self._keys_under(folder):
+            self.delete(key)
+
+    def move_folder(self, folder: str, target: str) -> None:
+        for key in self._keys_under(folder):
+            if (data := self.read(key)) is not None:
+                self.commit(target + key.removeprefix(folder), data)
+        self.delete(f"{folder}/zarr.json")
+        self.delete_folder(folder)
+
+    def _keys_under(self, folder: str) -> list[str]:
+        with self._trying("read"):
+            return [file["path"] for file in self._bucket.list(folder).collect()]
 
     @contextmanager
     def _trying(self, verb: str) -> Iterator[None]:

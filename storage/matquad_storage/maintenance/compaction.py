@@ -1,0 +1,144 @@
+"""Merging small packs, and removing duplicates and what killed writers left behind."""
+
+import time
+from collections import defaultdict
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from matquad_pipeline.errors import CorruptLibrary
+
+from ..archive import Archive
+from ..groups import ABANDONED_SECONDS, delete_group, fault_in, is_committed, unique_names
+from ..index import PACK, N, P
+from ..pack_reader import Pack
+from ..root import CATALOGS, PACKS, require_library
+from ..stores import UNFINISHED, Location, Store, open_store
+from . import repacker
+from .survey import Survey, rule_ids
+
+
+@dataclass(frozen=True)
+class Compaction:
+    """What `compact` did."""
+
+    library: str
+    packs_removed: int
+    packs_written: int
+    duplicates: int
+    """The copies of rules that were dropped."""
+    leftovers: int
+    """The abandoned packs, catalogs and files that were removed."""
+    damage: tuple[str, ...]
+    """The faults of the packs that were left as they are because of them."""
+
+    def __str__(self) -> str:
+        return (
+            f"{self.library}: packs merged {self.packs_removed:,}, packs written {self.packs_written:,}, "
+            f"duplicates removed {self.duplicates:,}, leftovers removed {self.leftovers:,}."
+        )
+
+
+def compact(library: Location) -> Compaction:
+    """Merge a library's small packs, and remove duplicates, old catalogs and leftovers more than a day old.
+
+    Lookups give the same rules afterwards, bit for bit. This may be killed at any moment, and may run beside builds,
+    readers and other compactions. Damaged packs are left alone: look at the result's `damage`.
+    """
+    store = open_store(library)
+    require_library(store)
+    survey = Survey(store)
+    leftovers = _remove_leftovers(store, keep=survey.damaged)
+    merger = _Merger(store)
+    for names in _worth_merging(survey):
+        merger.merge(names)
+    # A new catalog would forget a pack that has been lost, and with it the only evidence.
+    if not survey.damaged:
+        Archive(library).write_catalog()
+    damage = tuple(fault for _, fault in sorted((survey.damaged | merger.damaged).items()))
+    return Compaction(str(store), merger.removed, merger.output.packs_written, merger.duplicates, leftovers, damage)
+
+
+def _worth_merging(survey: Survey) -> list[list[str]]:
+    """For each p, in order of name: the packs that hold a duplicate, and the small ones that have a partner."""
+    index = survey.index()
+    _, rule, copies = np.unique(rule_ids(index.entries), return_inverse=True, return_counts=True)
+    chosen = {index.packs[number] for number in np.unique(index.entries[copies[rule] > 1, PACK]).tolist()}
+    p_of = {name: int(own.entries[0, P]) for name, own in survey.indexes.items()}
+    alike = defaultdict(list)
+    for name, own in survey.indexes.items():
+        if name in chosen or repacker.load(own.entries[:, N], p_of[name]).sum() < repacker.PACK_LOAD // 4:
+            alike[p_of[name], name in survey.complex_packs].append(name)
+    chosen.update(name for names in alike.values() if len(names) > 1 for name in names)
+    by_p = defaultdict(list)
+    for name in sorted(chosen):
+        by_p[p_of[name]].append(name)
+    return list(by_p.values())
+
+
+class _Merger:
+    """Rewrites packs. A duplicate is dropped only in favour of a copy that this merger writes itself."""
+
+    def __init__(self, store: Store) -> None:
+        self._store = store
+        self.output = repacker.Repacker(store)
+        self.removed = self.duplicates = 0
+        self.damaged: dict[str, str] = {}
+        self._copied: list[str] = []
+
+    def merge(self, names: Sequence[str]) -> None:
+        """Replace packs of one p. Given in order of name, they keep the copy of each rule that lookups serve."""
+        seen: set[bytes] = set()
+        for name in names:
+            try:
+                if pack := Pack.open(self._store, name, bulk=True):
+                    self._copy(pack, seen)
+            except CorruptLibrary as error:
+                # Without its commit, the pack is being removed by another compaction.
+                if is_committed(self._store, f"{PACKS}/{name}"):
+                    self.damaged[name] = fault_in(error)
+        self.output.flush()
+        self._remove_copied()
+
+    def _copy(self, pack: Pack, seen: set[bytes]) -> None:
+        self.output.note(pack.revisions)
+        duplicates = 0
+        for position, rule_id in enumerate(rule_ids(pack.index().entries).tolist()):
+            if rule_id in seen:
+                duplicates += 1
+                continue
+            if self.output.add(pack.item(position)):
+                self._remove_copied()
+            seen.add(rule_id)
+        self.duplicates += duplicates
+        self._copied.append(pack.name)
+
+    def _remove_copied(self) -> None:
+        for name in self._copied:
+            delete_group(self._store, f"{PACKS}/{name}")
+        self.removed += len(self._copied)
+        self._copied.clear()
+
+
+def _remove_leftovers(store: Store, keep: Collection[str]) -> int:
+    """Remove unfinished files and uncommitted groups that nobody has touched for a day, and count them."""
+    cutoff = time.time() - ABANDONED_SECONDS
+    groups = {
+        f"{folder}/{name}" for folder in (PACKS, CATALOGS) for name in unique_names(store, folder) if name not in keep
+    }
+    files = []
+    for key, modified in store.modified():
+        parts = key.split("/")
+        group = "/".join(parts[:2])
+        if modified > cutoff or parts[2:] == ["zarr.json"]:
+            groups.discard(group)
+        elif UNFINISHED.fullmatch(parts[-1]):
+            files.append(key)
+    abandoned = {group for group in groups if not is_committed(store, group)}
+    files = [key for key in files if key.rpartition("/")[0] not in abandoned]
+    for group in abandoned:
+        store.delete_folder(group)
+    for key in files:
+        store.delete(key)
+    return len(abandoned) + len(files)

@@ -1,0 +1,52 @@
+"""Copying rules from old packs into new ones, in bounded memory."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from ..pack_format import stored_bytes
+from ..pack_writer import Item, write_pack
+from ..revisions import merged, record
+from ..stores import Store
+
+# The `load` at which a pack is full.
+PACK_LOAD = 2**25
+
+
+def load(n: Any, p: Any) -> Any:
+    """About the bytes of a real rule in memory. Python's objects outweigh the numbers of a small one."""
+    return stored_bytes(n, p) + 2048
+
+
+class Repacker:
+    """Gathers rules of one p, and commits them whenever they would fill a pack."""
+
+    def __init__(self, store: Store) -> None:
+        self._store = store
+        self._items: list[Item] = []
+        self._load = 0
+        self._revisions: dict[str, str] = {}
+        self.packs_written = 0
+
+    def note(self, revisions: Mapping[str, str]) -> None:
+        """Take over the revisions of an old pack, before any of its rules."""
+        for weight, revision in revisions.items():
+            if revision > self._revisions.get(weight, ""):
+                record(self._store, weight, revision)
+        self._revisions = merged([self._revisions, revisions])
+
+    def add(self, item: Item) -> bool:
+        """Add a rule. True if that made all rules so far durable."""
+        self._items.append(item)
+        self._load += load(item.rule.n, item.rule.p)
+        if self._load >= PACK_LOAD:
+            self.flush()
+        return not self._items
+
+    def flush(self) -> None:
+        """Commit what has been gathered. Real rules stay apart from complex ones, which would double their size."""
+        for is_complex in (False, True):
+            if items := [item for item in self._items if item.is_complex == is_complex]:
+                weights = {item.rule.weight for item in items} & self._revisions.keys()
+                write_pack(self._store, items, {weight: self._revisions[weight] for weight in weights})
+                self.packs_written += 1
+        self._items, self._load = [], 0

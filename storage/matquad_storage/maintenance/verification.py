@@ -1,0 +1,173 @@
+"""Checking every file and every rule of a library, and setting aside what fails."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from matquad_pipeline.errors import AccuracyError, CorruptLibrary
+
+from ..archive import Archive
+from ..catalog import Catalog
+from ..groups import (
+    Header,
+    delete_group,
+    ensure_group,
+    fault_in,
+    header_key,
+    is_committed,
+    read_header,
+    seal,
+    unique_name,
+    unique_names,
+    unseal,
+)
+from ..pack_reader import Pack
+from ..pack_writer import Item
+from ..revisions import groups_of
+from ..root import CATALOGS, DAMAGED, PACKS, REVISIONS, require_library
+from ..stores import Location, Store, open_store
+from .repacker import Repacker
+from .survey import Survey
+
+
+@dataclass(frozen=True)
+class Verification:
+    """What `verify` found, and what it did about it."""
+
+    library: str
+    packs: int
+    rules: int
+    """The stored rules that passed, duplicates and older contents included."""
+    damage: tuple[str, ...]
+    """One fault for each damaged pack, catalog or group."""
+    set_aside: int
+    """The packs that a repair took out of the library."""
+    salvaged: int
+    """Their whole rules, which stay in it."""
+
+    @property
+    def ok(self) -> bool:
+        """Whether no damage was found. It is false after a repair that had work to do."""
+        return not self.damage
+
+    def __str__(self) -> str:
+        found = f"faults {len(self.damage):,}" if self.damage else "no damage"
+        repairs = f", packs set aside {self.set_aside:,}, rules salvaged {self.salvaged:,}" if self.set_aside else ""
+        return f"{self.library}: packs {self.packs:,}, whole rules {self.rules:,}, {found}{repairs}."
+
+
+def verify(library: Location, *, repair: bool = False) -> Verification:
+    """Check a library's digests and catalogs, and run each rule's self-check again.
+
+    Nothing is written unless `repair` is true. Then damaged packs move to the folder `damaged`, their whole rules stay
+    in the library, and the next build computes the others. Only a damaged root raises `CorruptLibrary`.
+    """
+    store = open_store(library)
+    require_library(store)
+    survey = Survey(store)
+    packs, rules = _check_packs(store, survey)
+    catalogs = dict(_damaged_catalogs(store))
+    groups = dict(_damaged_groups(store, survey))
+    damage = [fault for _, fault in sorted(survey.damaged.items())] + list(catalogs.values())
+    damage += [f"{store}/{header_key(path)} is missing or does not match its digest." for path in groups]
+    set_aside = salvaged = 0
+    if repair and damage:
+        for path, header in groups.items():
+            store.commit(header_key(path), seal(path, header))
+        salvaged = sum(_set_aside(store, name) for name in sorted(survey.damaged))
+        set_aside = len(survey.damaged)
+        for path in catalogs:
+            delete_group(store, path)
+        Archive(library).write_catalog()
+    return Verification(str(store), packs, rules, tuple(damage), set_aside, salvaged)
+
+
+def _check_packs(store: Store, survey: Survey) -> tuple[int, int]:
+    """Add faults to the survey's, and count the packs and whole rules. Rules that move meanwhile are followed."""
+    rules: dict[str, int] = {}
+    while names := sorted(survey.indexes.keys() - rules.keys()):
+        for name in names:
+            rules[name], fault = _check_pack(store, name)
+            if not is_committed(store, f"{PACKS}/{name}"):
+                del rules[name], survey.indexes[name]
+            elif fault:
+                survey.damaged[name] = fault
+        if not rules.keys() >= set(names):
+            survey.read_new_packs()
+    return len(rules.keys() | survey.damaged.keys()), sum(rules.values())
+
+
+def _check_pack(store: Store, name: str) -> tuple[int, str | None]:
+    """The number of whole rules in a pack, and its first fault."""
+    whole, fault = 0, None
+    try:
+        if pack := Pack.open(store, name, bulk=True):
+            for result in _checked_rules(pack):
+                if isinstance(result, Item):
+                    whole += 1
+                else:
+                    fault = fault or result
+            pack.check_files()
+    except CorruptLibrary as error:
+        fault = fault or fault_in(error)
+    return whole, fault
+
+
+def _checked_rules(pack: Pack) -> Iterator[Item | str]:
+    """Each rule of a pack, or else what is wrong with it."""
+    # This loads numba, which programs that only read a library do without.
+    from matquad_pipeline.check import check
+
+    for position in range(len(pack)):
+        try:
+            item = pack.item(position)
+            check(item.rule)
+        except CorruptLibrary as error:
+            yield fault_in(error)
+        except AccuracyError as error:
+            yield f"{pack}: {error}"
+        else:
+            yield item
+
+
+def _damaged_catalogs(store: Store) -> Iterator[tuple[str, str]]:
+    for name in unique_names(store, CATALOGS):
+        path = f"{CATALOGS}/{name}"
+        try:
+            if header := read_header(store, path):
+                Catalog(store, name, header).check_files()
+        except CorruptLibrary as error:
+            if is_committed(store, path):
+                yield path, fault_in(error)
+
+
+def _damaged_groups(store: Store, survey: Survey) -> Iterator[tuple[str, Header]]:
+    """The groups without arrays that are not as they should be, each with the header that it should have."""
+    groups: dict[str, Header] = {path: {} for path in (PACKS, CATALOGS, REVISIONS)}
+    for index in survey.indexes.values():
+        for weight, revision in index.revisions.items():
+            groups |= groups_of(weight, revision)
+    for path, header in groups.items():
+        document = store.read(header_key(path))
+        # A build that was killed while it created the library leaves groups missing, but no packs.
+        if (document is not None or survey.indexes) and unseal(path, document or b"") is None:
+            yield path, header
+
+
+def _set_aside(store: Store, name: str) -> int:
+    """Commit the whole rules of a damaged pack to a new one, then move it away. Returns their number."""
+    output, salvaged = Repacker(store), 0
+    try:
+        pack = Pack.open(store, name, bulk=True)
+    except CorruptLibrary:
+        # Without the table there are no digests, so no number in the pack can be trusted.
+        pack = None
+    if pack:
+        output.note(pack.revisions)
+        for result in _checked_rules(pack):
+            if isinstance(result, Item):
+                output.add(result)
+                salvaged += 1
+        output.flush()
+    ensure_group(store, DAMAGED, {})
+    store.move_folder(f"{PACKS}/{name}", f"{DAMAGED}/{unique_name()}-was-{name}")
+    return salvaged
