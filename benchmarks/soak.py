@@ -11,6 +11,7 @@ os.environ.update(OPENBLAS_NUM_THREADS="1", OMP_NUM_THREADS="1", DASK_LOGGING__D
 
 import argparse
 import asyncio
+import importlib
 import json
 import multiprocessing
 import random
@@ -43,6 +44,12 @@ MOMENTS = {
     "catalog": ("rules.zarr/catalogs/2*", 0.002),
 }
 PATIENCE_SECONDS = 120
+PRELOADED = [
+    "matquad.cli.app",
+    "matquad_flows.stages",
+    "matquad_flows.dispatch",
+    "distributed.http.scheduler.prometheus",
+]
 LOOPBACK = {"host": "127.0.0.1", "dashboard": False, "dashboard_address": "127.0.0.1:0"}
 
 
@@ -84,7 +91,7 @@ def wait_until(condition, what):
     deadline = time.monotonic() + PATIENCE_SECONDS
     while not condition():
         assert time.monotonic() < deadline, f"still waiting for {what} after {PATIENCE_SECONDS} s"
-        time.sleep(0.0005)
+        time.sleep(0.001)
 
 
 @contextmanager
@@ -145,12 +152,15 @@ def trial(folder, victim, moment, rng, expected):
     [report] = [json.loads(line) for line in (folder / "second.log").read_text().splitlines() if line.startswith("{")]
     assert (report["skipped"], report["computed"]) == (len(kept), len(expected) - len(kept)), report
     assert whole_rules(path, expected) == set(expected)
+    assert not (damage := mq.verify(path).damage), damage
     return left if was_running else None
 
 
 def soak(kills, seed):
     rng, outcomes, began = random.Random(seed), Counter(), time.monotonic()
     dask.config.set({"distributed.worker.profile.enabled": False})
+    for module in PRELOADED:
+        importlib.import_module(module)
     with one_thread():
         warm_up()
         rules = [mq.gauss(weight, n, p) for weight in WEIGHTS for n in SIZES for p in ORDERS]

@@ -65,7 +65,10 @@ def seal(path: str, header: Header) -> bytes:
 def unseal(path: str, document: bytes) -> Header | None:
     """The header in a zarr.json, or None unless `seal` made it for this path."""
     with suppress(ValueError, KeyError, TypeError, RecursionError):
-        attributes = json.loads(document)["attributes"]
+        group = json.loads(document)
+        if (group["zarr_format"], group["node_type"]) != (3, "group"):
+            return None
+        attributes = group["attributes"]
         header: Header = attributes["matquad"]
         if hashlib.sha256(compact_json(header)).hexdigest() == attributes["sha256"] and header["path"] == path:
             return header

@@ -8,7 +8,7 @@ import numpy as np
 
 from matquad_pipeline.recurrence import Recurrence
 from matquad_pipeline.rule import Rule
-from matquad_storage import Archive
+from matquad_storage import Archive, Library, open_library
 
 
 def sample(weight="legendre", n=3, p=1, *, content="", dtype=float, short_D=False, support=(-1.0, 1.0)):
@@ -60,3 +60,13 @@ def store(location, rules, **fingerprints):
 def files_in(folder):
     """The contents of all files under a folder."""
     return {path: path.read_bytes() for path in sorted(Path(folder).rglob("*")) if path.is_file()}
+
+
+def served(library):
+    """The `bits` of every rule in a library, which may be open or a location."""
+    library = library if isinstance(library, Library) else open_library(library)
+    return {key: bits(library.get(key.weight, key.n, key.p, key.kind)) for key in library}
+
+
+def flipped(data, bit):
+    return data[: bit // 8] + bytes([data[bit // 8] ^ 1 << bit % 8]) + data[bit // 8 + 1 :]

@@ -9,7 +9,7 @@ import pytest
 from matquad_pipeline.errors import CorruptLibrary, RuleNotFound
 from matquad_storage import Archive, open_library
 
-from .samples import bits, files_in, sample, store
+from .samples import bits, files_in, flipped, sample, store
 
 RULES = [sample("legendre", 2, 2), sample("bath", 2, 2, content="B"), sample("hermite", 2, 2)]
 
@@ -39,10 +39,6 @@ def look_up(path):
             outcomes[type(error)] += 1
     assert {key.weight for key in library} <= {"legendre", "bath", "other", "hermite", "another"}
     return outcomes
-
-
-def flipped(data, bit):
-    return data[: bit // 8] + bytes([data[bit // 8] ^ 1 << bit % 8]) + data[bit // 8 + 1 :]
 
 
 @pytest.mark.parametrize("fault", ["flip", "truncate", "delete", "swap"])

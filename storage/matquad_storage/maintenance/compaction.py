@@ -1,5 +1,6 @@
 """Merging small packs, and removing duplicates and what killed writers left behind."""
 
+import re
 import time
 from collections import defaultdict
 from collections.abc import Collection, Sequence
@@ -17,6 +18,9 @@ from ..root import CATALOGS, PACKS, require_library
 from ..stores import UNFINISHED, Location, Store, open_store
 from . import repacker
 from .survey import Survey, rule_ids
+
+# A build writes such a file for a moment, to learn whether its workers see the same library.
+_PROBE = re.compile(r"\.probe-[0-9a-f]{32}")
 
 
 @dataclass(frozen=True)
@@ -133,7 +137,7 @@ def _remove_leftovers(store: Store, keep: Collection[str]) -> int:
         group = "/".join(parts[:2])
         if modified > cutoff or parts[2:] == ["zarr.json"]:
             groups.discard(group)
-        elif UNFINISHED.fullmatch(parts[-1]):
+        elif UNFINISHED.fullmatch(parts[-1]) or _PROBE.fullmatch(key):
             files.append(key)
     abandoned = {group for group in groups if not is_committed(store, group)}
     files = [key for key in files if key.rpartition("/")[0] not in abandoned]

@@ -74,7 +74,10 @@ def verify(library: Location, *, repair: bool = False) -> Verification:
         for path, header in groups.items():
             store.commit(header_key(path), seal(path, header))
         salvaged = sum(_set_aside(store, name) for name in sorted(survey.damaged))
-        set_aside = len(survey.damaged)
+        # The catalog may still credit a rule that is now lost to a pack that a killed compaction half removed.
+        remains = Survey(store).damaged.keys() - survey.damaged.keys()
+        salvaged += sum(_set_aside(store, name) for name in sorted(remains))
+        set_aside = len(survey.damaged) + len(remains)
         for path in catalogs:
             delete_group(store, path)
         Archive(library).write_catalog()
