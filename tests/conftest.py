@@ -1,14 +1,17 @@
 """Fixtures for the whole suite: plans, the installed command, a Dask cluster and a Prefect server."""
 
 import os
+import signal
 import socket
 import subprocess
 import sys
 import textwrap
 import time
+from contextlib import suppress
 from pathlib import Path
 
 import httpx
+import psutil
 import pytest
 
 
@@ -68,6 +71,54 @@ def wait_until():
         return result
 
     return wait
+
+
+@pytest.fixture(scope="session")
+def alive():
+    """Whether a `psutil.Process` still runs."""
+
+    def check(process):
+        with suppress(psutil.NoSuchProcess):
+            return process.is_running() and process.status() != psutil.STATUS_ZOMBIE
+        return False
+
+    return check
+
+
+@pytest.fixture(scope="module")
+def start_daemon(private_settings, tmp_path_factory):
+    """Starts a program in the background. Its process group is killed by its `stop()`, or when the module ends."""
+    started = []
+
+    def start(*arguments, cwd=None, **variables):
+        folder = tmp_path_factory.mktemp("daemon")
+        with (folder / "log").open("w") as log:
+            process = subprocess.Popen(
+                list(map(str, arguments)),
+                cwd=cwd or folder,
+                env=os.environ | {"TMPDIR": str(folder)} | variables,
+                stdin=subprocess.DEVNULL,
+                stdout=log,
+                stderr=log,
+                start_new_session=True,
+            )
+
+        def stop():
+            if process.returncode is None:
+                os.killpg(process.pid, signal.SIGKILL)
+                process.wait()
+
+        def running():
+            assert process.poll() is None, (folder / "log").read_text()
+            return True
+
+        process.stop, process.running, process.log = stop, running, folder / "log"
+        started.append(process)
+        return process
+
+    yield start
+    for process in reversed(started):
+        process.stop()
 
 
 @pytest.fixture(scope="session")

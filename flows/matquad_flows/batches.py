@@ -22,7 +22,7 @@ MAX_JOBS_PER_BATCH = 10_000
 _WORK_PER_RECURRENCE = 4
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(frozen=True, slots=True, eq=False)
 class Batch:
     """Jobs of one p, with their estimated time on one core and the memory of the largest."""
 

@@ -13,7 +13,7 @@ import sys
 import tempfile
 import threading
 import time
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -76,7 +76,7 @@ def _end_group(process: subprocess.Popen[bytes]) -> None:
             os.killpg(process.pid, signal.SIGKILL)
 
 
-def follow_parent() -> Path:
+def follow_parent(on_sigterm: Callable[..., None] | None = None) -> Path:
     """In a child: arrange to end with the parent. Returns a scratch folder that goes away too."""
     folder = Path(os.environ[_FOLDER_VARIABLE])
 
@@ -87,7 +87,7 @@ def follow_parent() -> Path:
         time.sleep(_GRACE_SECONDS)
         os.killpg(0, signal.SIGKILL)
 
-    signal.signal(signal.SIGTERM, signal.SIG_DFL)
+    signal.signal(signal.SIGTERM, on_sigterm or signal.SIG_DFL)
     threading.Thread(target=watch, daemon=True).start()
     return folder
 

@@ -1,16 +1,24 @@
 """Where the jobs run. Each kind of cluster is a context manager that gives a `Cluster` and cleans up after itself."""
 
 import logging
+import shutil
+import uuid
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext, suppress
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, TypeAlias
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, TypeAlias
+
+import psutil
 
 from matquad_pipeline.errors import InputError
 from matquad_pipeline.limits import positive_integer
 
-from .children import start_child
+from .children import Child, start_child
+from .plan import Plan
 from .report import BuildError
+from .schema import SlurmTable
+from .slurm import session
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -21,6 +29,7 @@ MAX_LOCAL_WORKERS = 1024
 CONNECT_SECONDS = 15
 
 _ONE_THREAD = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
+_VARIABLES = {"DASK_LOGGING__DISTRIBUTED": "warning", **dict.fromkeys(_ONE_THREAD, "1")}
 
 
 @dataclass(frozen=True)
@@ -29,16 +38,29 @@ class Cluster:
 
     client: "Client"
     memory: int | None = None
-    """The bytes that all running jobs must share, if they are on one machine."""
+    """The bytes that the jobs on this machine, or in one Slurm job, must share. Other workers state their own."""
+    most_workers: int | None = None
+    local: bool = False
 
-    def threads(self) -> int:
-        """How many batches can run at this moment."""
-        return sum(self.client.nthreads().values())
+    @property
+    def own(self) -> bool:
+        """Whether this build started the cluster."""
+        return self.most_workers is not None
+
+    def ask_for(self, workers: int) -> None:
+        """Say how many workers could be kept busy. Only a cluster that can grow takes notice."""
+
+
+class _SlurmCluster(Cluster):
+    def ask_for(self, workers: int) -> None:
+        self.client.set_metadata([session.WANTED], workers)
+        if trouble := self.client.get_metadata([session.TROUBLE], None):
+            raise BuildError(trouble)
 
 
 @dataclass(frozen=True)
 class ClusterChoice:
-    """The cluster that was asked for: an existing scheduler, or else local processes."""
+    """The cluster that was asked for: an existing scheduler or local processes. With neither, the plan decides."""
 
     workers: int | None = None
     scheduler: "Scheduler | None" = None
@@ -65,8 +87,10 @@ class ClusterChoice:
             return self.scheduler
         return str(getattr(self.scheduler.scheduler, "address", None))
 
-    def open(self, most_workers: int) -> AbstractContextManager[Cluster]:
+    def open(self, most_workers: int, plan: Plan | None = None) -> AbstractContextManager[Cluster]:
         """Start or join the cluster, for work that can keep at most `most_workers` busy."""
+        if self.scheduler is None and self.workers is None and plan and plan.slurm:
+            return _on_slurm(plan.slurm, plan.path)
         if self.scheduler is None:
             return _local(min(self.local_workers, most_workers))
         if isinstance(self.scheduler, str):
@@ -76,16 +100,45 @@ class ClusterChoice:
 
 @contextmanager
 def _local(workers: int) -> Iterator[Cluster]:
-    variables = {"DASK_LOGGING__DISTRIBUTED": "warning", **dict.fromkeys(_ONE_THREAD, "1")}
-    with start_child("The Dask cluster", "matquad_flows.servers.dask_cluster", [str(workers)], variables) as child:
+    with start_child("The Dask cluster", "matquad_flows.servers.dask_cluster", [str(workers)], _VARIABLES) as child:
         from distributed.system import MEMORY_LIMIT
 
+        with _client_of(child) as client:
+            yield Cluster(client, MEMORY_LIMIT, workers, local=True)
+
+
+@contextmanager
+def _on_slurm(table: SlurmTable, plan: Path) -> Iterator[Cluster]:
+    if missing := [program for program in ("sbatch", "squeue", "scancel") if not shutil.which(program)]:
+        raise InputError(
+            f"{plan} has a [slurm] table, but this machine has no {missing[0]}. "
+            "Build on one that can submit jobs, or pass --workers N to compute here."
+        )
+    if table.interface and table.interface not in (interfaces := psutil.net_if_addrs()):
+        raise InputError(f"{plan}, [slurm]: There is no interface {table.interface!r}, only {', '.join(interfaces)}.")
+    build = f"matquad-{uuid.uuid4().hex[:12]}"
+    keys = session.log_folder(table, plan) / f".{build}"
+    with ExitStack() as stack:
+        # The scheduler's process does the same as it ends. Either may be killed without warning.
+        stack.callback(session.clean_up, build, keys)
         try:
-            client = _connect(child.address())
+            session.make_keys(keys)
         except OSError as error:
-            raise BuildError(f"The Dask cluster started but does not answer: {error}.") from None
-        with _closing(client):
-            yield Cluster(client, MEMORY_LIMIT)
+            raise InputError(f"Cannot write to {keys.parent}: {error.strerror}. Set logs under [slurm].") from None
+        arguments = [table.model_dump_json(), build, str(keys)]
+        child = start_child("The Dask scheduler", "matquad_flows.servers.slurm_cluster", arguments, _VARIABLES)
+        client = stack.enter_context(_client_of(stack.enter_context(child), security=session.security(keys)))
+        yield _SlurmCluster(client, table.memory_for_jobs, table.cores * table.max_jobs)
+
+
+@contextmanager
+def _client_of(child: Child, **options: Any) -> Iterator["Client"]:
+    try:
+        client = _connect(child.address(), **options)
+    except OSError as error:
+        raise BuildError(f"{child.title} started but does not answer: {error}.") from None
+    with _closing(client):
+        yield client
 
 
 @contextmanager
@@ -95,9 +148,12 @@ def _at_address(address: str) -> Iterator[Cluster]:
     try:
         client = _connect(address)
     except (OSError, ValueError, TypeError, RuntimeError) as error:
-        raise InputError(
-            f"Cannot reach a Dask scheduler at {address!r}: {error}. Check that `dask scheduler` is running there."
-        ) from None
+        advice = "Check that `dask scheduler` is running there"
+        if address.startswith("tls://"):
+            advice += (
+                ", and that Dask's settings distributed.comm.tls.ca-file, client.cert and client.key name its files"
+            )
+        raise InputError(f"Cannot reach a Dask scheduler at {address!r}: {error}. {advice}.") from None
     with _closing(client):
         yield Cluster(client)
 
@@ -112,10 +168,10 @@ def _borrowed(client: object) -> Cluster:
     return Cluster(client)
 
 
-def _connect(address: str) -> "Client":
+def _connect(address: str, **options: Any) -> "Client":
     from distributed import Client
 
-    return Client(address, timeout=CONNECT_SECONDS, set_as_default=False, name="matquad")
+    return Client(address, timeout=CONNECT_SECONDS, set_as_default=False, name="matquad", **options)
 
 
 @contextmanager

@@ -1,15 +1,20 @@
-"""Feeding a backlog to Dask, a few batches per worker at a time."""
+"""Feeding a backlog to Dask.
 
+Each batch is tied to the worker that was chosen for it. So it never runs on one that is unfit or too small, and a job
+that kills its worker is not passed from one to the next by the scheduler.
+"""
+
+import asyncio
+import concurrent.futures
 import logging
 import queue
 import threading
-import time
 import uuid
 from collections.abc import Callable
-from concurrent.futures import CancelledError
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from copy import copy
-from typing import Any
+from dataclasses import dataclass
+from typing import Any, TypeAlias
 
 from distributed import Future, KilledWorker
 
@@ -17,88 +22,121 @@ from matquad_pipeline.errors import MatquadError
 from matquad_storage import Archive
 
 from .backlog import Backlog
-from .batches import Batch
+from .batches import Batch, make_batches
 from .clusters import Cluster
-from .jobs import missing_from
+from .doubts import Doubts
+from .jobs import Series, missing_from
 from .parcels import Parcels
+from .placement import Worker
 from .report import BuildError, Progress
-from .worker import cause_of
+from .roster import Roster
+from .worker import Outcome, cause_of
 
 logger = logging.getLogger("matquad")
 
-# One batch to run and one to start on at once, without a round trip to the driver.
-BATCHES_PER_THREAD = 2
+Result: TypeAlias = concurrent.futures.Future[Outcome]
 
-_RECOUNT_SECONDS = 2.0
-_PATIENCE_SECONDS = 20.0
+_CANCELLED = (concurrent.futures.CancelledError, asyncio.CancelledError)
 _WHAT_NOW = "The rules committed so far are kept; run the build again for the rest."
+_SCHEDULER_GONE = f"The Dask scheduler went away or cancelled the work. {_WHAT_NOW}"
 
 
-def dispatch(
-    cluster: Cluster, archive: Archive, backlog: Backlog, notify: Callable[[Progress], None], stop: threading.Event
-) -> None:
-    """Run the backlog until it is finished or `stop` is set."""
-    running: dict[Future[Any], Batch] = {}
-    ended: queue.SimpleQueue[Future[Any]] = queue.SimpleQueue()
-    capacity, parcels = _Capacity(cluster), Parcels(cluster.client)
-    try:
-        while not (backlog.finished or stop.is_set()):
-            if cluster.client.status != "running":
-                raise BuildError(f"The connection to the Dask scheduler was lost. {_WHAT_NOW}")
-            while batch := backlog.take(capacity.batches()):
-                future = _submit(cluster, parcels, archive, batch)
-                running[future] = batch
-                future.add_done_callback(ended.put)
-            with suppress(queue.Empty):
-                future = ended.get(timeout=0.1)
-                _settle(future, running.pop(future), archive, backlog)
-            notify(backlog.progress)
-    except (CancelledError, OSError) as error:
-        raise BuildError(f"The Dask scheduler went away or cancelled the work. {_WHAT_NOW}") from error
-    finally:
-        for future in running:
-            future.release()
-        parcels.release()
+@dataclass(frozen=True)
+class _Task:
+    batch: Batch
+    worker: Worker
+    future: "Future[Any]"
 
 
-def _submit(cluster: Cluster, parcels: Parcels, archive: Archive, batch: Batch) -> "Future[Any]":
-    call, weights = parcels.task(archive, batch.jobs)
-    key = f"matquad-{uuid.uuid4().hex}"
-    future: Future[Any] = cluster.client.submit(call, *weights, key=key, priority=batch.seconds)
-    return future
+class Dispatcher:
+    """Runs the jobs of one build on a cluster."""
+
+    def __init__(self, cluster: Cluster, archive: Archive, doubts: Doubts) -> None:
+        self._cluster, self._archive, self._doubts = cluster, archive, doubts
+        self._topic = f"matquad-warnings-{uuid.uuid4().hex}"
+        self._parcels = Parcels(cluster.client)
+        self._running: dict[Result, _Task] = {}
+        self._news: queue.SimpleQueue[Result | str] = queue.SimpleQueue()
+
+    def run(self, jobs: list[Series], notify: Callable[[Progress], None], stop: threading.Event) -> Outcome:
+        """Compute `jobs`, unless `stop` is set first."""
+        client = self._cluster.client
+        try:
+            with ExitStack() as stack:
+                roster = Roster(self._cluster, self._archive, self._doubts.add)
+                threads = self._cluster.most_workers or sum(worker.threads for worker in roster.ready)
+                backlog = Backlog(make_batches(jobs, max(threads, 1)))
+                client.subscribe_topic(self._topic, lambda event: self._news.put(event[1]))
+                stack.callback(self._release)
+                while not backlog.finished:
+                    if stop.is_set():
+                        raise BuildError("The build was stopped.")
+                    if client.status != "running":
+                        raise BuildError(_SCHEDULER_GONE)
+                    self._step(roster, backlog)
+                    notify(backlog.progress)
+                return backlog.outcome
+        except MatquadError:
+            raise
+        except (Exception, *_CANCELLED) as error:
+            if isinstance(error, (OSError, *_CANCELLED)) or client.status != "running":
+                raise BuildError(_SCHEDULER_GONE) from error
+            raise
+
+    def _step(self, roster: Roster, backlog: Backlog) -> None:
+        if roster.refresh():
+            self._cluster.ask_for(backlog.workers_wanted)
+        # The scheduler would keep these waiting for their worker to come back.
+        for result in [result for result, task in self._running.items() if task.worker not in roster]:
+            self._settle(result, roster, backlog)
+        while placed := backlog.take(roster.ready, roster.most_memory):
+            self._submit(*placed)
+        with suppress(queue.Empty):
+            news = self._news.get(timeout=0.1)
+            if isinstance(news, str):
+                self._doubts.add(news)
+            elif news in self._running:
+                self._settle(news, roster, backlog)
+
+    def _submit(self, batch: Batch, worker: Worker) -> None:
+        client: Any = self._cluster.client
+        call, weights = self._parcels.task(self._archive, batch.jobs, self._topic)
+        key = f"matquad-{uuid.uuid4().hex}"
+        future = client.submit(call, *weights, key=key, priority=batch.seconds, workers=[worker.address])
+        # Fetched in the background: the worker may die between finishing and handing over, and the fetch then
+        # ends only when the future is released.
+        result = asyncio.run_coroutine_threadsafe(_fetch(future), client.loop.asyncio_loop)
+        self._running[result] = _Task(batch, worker, future)
+        result.add_done_callback(self._news.put)
+
+    def _settle(self, result: Result, roster: Roster, backlog: Backlog) -> None:
+        """Enter a batch that has ended, or whose worker has. An error is not one job's fault, so it ends the build."""
+        task = self._running.pop(result)
+        abandoned = not result.done()
+        error = None if abandoned else result.exception()
+        task.future.release()
+        if abandoned or isinstance(error, KilledWorker):
+            logger.warning("A worker died. What is left of its batch of %d will be tried again.", task.batch.size)
+            if isinstance(error, KilledWorker) and error.last_worker.address == task.worker.address:
+                roster.drop(task.worker)
+            backlog.lost(task.batch, missing_from(copy(self._archive), task.batch.jobs))
+        elif isinstance(error, (MatquadError, *_CANCELLED)):
+            raise error
+        elif error:
+            raise BuildError(f"A worker could not run its batch: {cause_of(error)}. {_WHAT_NOW}") from error
+        else:
+            for message in result.result().warnings:
+                self._doubts.add(message)
+            backlog.done(task.batch, result.result())
+
+    def _release(self) -> None:
+        for task in self._running.values():
+            task.future.release()
+        self._parcels.release()
+        if self._cluster.client.status == "running":
+            self._cluster.client.unsubscribe_topic(self._topic)
 
 
-def _settle(future: "Future[Any]", batch: Batch, archive: Archive, backlog: Backlog) -> None:
-    """Enter an ended batch in the backlog. An error here is not one job's fault, so it ends the build."""
-    try:
-        backlog.done(batch, future.result())
-    except KilledWorker:
-        logger.warning("A worker died. What is left of its batch of %d will be tried again.", batch.size)
-        backlog.lost(batch, missing_from(copy(archive), batch.jobs))
-    except (MatquadError, CancelledError):
-        raise
-    except Exception as error:
-        raise BuildError(f"A worker could not run its batch: {cause_of(error)}. {_WHAT_NOW}") from error
-    finally:
-        future.release()
-
-
-class _Capacity:
-    """How many batches to keep in flight, as workers come and go."""
-
-    def __init__(self, cluster: Cluster) -> None:
-        self._cluster = cluster
-        self._threads = cluster.threads()
-        self._counted = self._last_seen = time.monotonic()
-
-    def batches(self) -> int:
-        now = time.monotonic()
-        if now > self._counted + _RECOUNT_SECONDS:
-            self._threads, self._counted = self._cluster.threads(), now
-            if self._threads:
-                self._last_seen = now
-            elif now > self._last_seen + _PATIENCE_SECONDS:
-                logger.warning("The Dask scheduler has no workers. Waiting for some to join.")
-                self._last_seen = float("inf")
-        # An adaptive cluster starts its first worker only when it has been given work.
-        return BATCHES_PER_THREAD * max(self._threads, 1)
+async def _fetch(future: "Future[Outcome]") -> Outcome:
+    outcome: Outcome = await future
+    return outcome

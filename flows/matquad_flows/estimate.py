@@ -1,18 +1,19 @@
 """What a build would take, worked out without starting it."""
 
+import warnings
 from dataclasses import dataclass
 from typing import Any, cast
 
 import numpy as np
 
 from matquad_pipeline import costs
+from matquad_pipeline.errors import MatquadError
+from matquad_pipeline.weights.base import Weight
 from matquad_storage import stored_bytes
 
+from .placement import WORKER_BYTES
 from .stages import Build
 from .worker import COMMIT_BYTES
-
-# An interpreter with NumPy, numba, zarr and Dask loaded.
-WORKER_BYTES = 300 * 10**6
 
 
 @dataclass(frozen=True)
@@ -32,10 +33,16 @@ class Estimate:
 def estimate(build: Build) -> Estimate:
     """Add up the cost model over the pending jobs."""
     disk, seconds, peak = 0.0, 0.0, 0
+    own = {series.weight.name: series.weight for series in build.pending if series.weight.fingerprint}
+    complex_names = {name for name, weight in own.items() if _is_complex(weight)}
     for series in build.pending:
         weight, largest = series.weight, int(series.n[-1])
         rules = np.sum(stored_bytes(cast(Any, series.n), weight.p), dtype=np.float64)
         disk += float(rules) + 16 * largest * weight.p**2  # with E and D
+        if weight.name in complex_names:
+            # The imaginary parts of the weights, the root vectors, E and D.
+            zeros = float(np.sum(series.n, dtype=np.float64)) * weight.p
+            disk += 8 * zeros * (weight.p**2 + weight.p) + 16 * largest * weight.p**2
         seconds += float(np.sum(costs.seconds(weight, series.n)) + costs.recurrence_seconds(weight, largest))
         peak = max(peak, int(costs.peak_bytes(weight, largest)))
     if build.pending:
@@ -43,3 +50,13 @@ def estimate(build: Build) -> Estimate:
         peak += WORKER_BYTES + 2 * int(min(disk, COMMIT_BYTES))
     to_do = build.progress.total
     return Estimate(str(build.plan.archive), to_do + build.skipped, build.skipped, to_do, int(disk), peak, seconds)
+
+
+def _is_complex(weight: Weight) -> bool:
+    """Judged by the first step of the recurrence, which costs about one pass over the weight's data."""
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            first = weight.recurrence(1)
+    except MatquadError:
+        return False
+    return any(map(np.iscomplexobj, (first.mass, first.E, first.D)))

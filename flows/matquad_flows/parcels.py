@@ -7,13 +7,15 @@ from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
 
-from distributed import Client, Future
+from distributed import Client, Future, get_worker
 
 from matquad_pipeline.arrays import Array
+from matquad_pipeline.version import __version__
 from matquad_pipeline.weights.base import Weight
 from matquad_storage import Archive
 
 from .jobs import Series
+from .report import BuildError
 from .worker import Outcome, run_batch
 
 LARGE_BYTES = 2**16
@@ -29,12 +31,14 @@ class Parcels:
         self._client = client
         self._sent: dict[str, Future[bytes] | None] = {}
 
-    def task(self, archive: Archive, jobs: Sequence[Series]) -> tuple[Callable[..., Outcome], list["Future[bytes]"]]:
-        """A call that runs `jobs`, and its arguments."""
+    def task(
+        self, archive: Archive, jobs: Sequence[Series], topic: str = "matquad-warnings"
+    ) -> tuple[Callable[..., Outcome], list["Future[bytes]"]]:
+        """A call that runs `jobs`, and its arguments. It publishes its warnings under `topic`."""
         parcels = {series.weight.name: parcel for series in jobs if (parcel := self._parcel(series.weight))}
         light = [(job.weight.name if job.weight.name in parcels else job.weight, job.kind, job.n) for job in jobs]
         # As a partial, the jobs are pickled whole instead of being searched for futures.
-        return partial(_run, archive, light), list(parcels.values())
+        return partial(_run, __version__, topic, archive, light), list(parcels.values())
 
     def release(self) -> None:
         """Let the cluster forget the weights."""
@@ -58,7 +62,15 @@ class Parcels:
         return future
 
 
-def _run(archive: Archive, jobs: Sequence[tuple[Weight | str, str, Array]], *parcels: bytes) -> Outcome:
+def _run(
+    version: str, topic: str, archive: Archive, jobs: Sequence[tuple[Weight | str, str, Array]], *parcels: bytes
+) -> Outcome:
+    # A worker with a fixed port can be restarted between two counts, and so escape its check.
+    if version != __version__:
+        raise BuildError(
+            f"A worker now runs matquad {__version__}, and this build {version}. Install the same on both."
+        )
     weights = {weight.name: weight for weight in map(pickle.loads, parcels)}
     whole = [Series(weights[weight] if isinstance(weight, str) else weight, kind, n) for weight, kind, n in jobs]
-    return run_batch(archive, whole)
+    # Warnings go ahead of the outcome, which is lost if the worker dies after committing their rules.
+    return run_batch(archive, whole, on_warning=partial(get_worker().log_event, topic))

@@ -17,7 +17,7 @@ from matquad_pipeline.weights.spec import weight as family_weight
 from matquad_storage import Archive
 
 from .jobs import Series
-from .schema import PlanFile, RulesTable, place, read_plan_file
+from .schema import PlanFile, RulesTable, SlurmTable, place, read_plan_file
 
 MAX_JOBS = 10**7
 MAX_WEIGHTS = 10**6
@@ -30,6 +30,7 @@ class Plan:
     path: Path
     archive: Archive
     jobs: list[Series]
+    slurm: SlurmTable | None = None
 
 
 def read_plan(path: str | os.PathLike[str], library: str | os.PathLike[str] | None = None) -> Plan:
@@ -46,7 +47,7 @@ def read_plan(path: str | os.PathLike[str], library: str | os.PathLike[str] | No
                 jobs[key] = series.only(np.union1d(jobs[key].n, series.n)) if key in jobs else series
         except InputError as error:
             raise InputError(f"{place(path, index)}: {error}") from None
-    return Plan(path, _archive(path, content.library, library), list(jobs.values()))
+    return Plan(path, _archive(path, content.library, library), list(jobs.values()), content.slurm)
 
 
 def _check_counts(path: Path, tables: list[RulesTable]) -> None:

@@ -53,6 +53,8 @@ class Report:
     failed: int = field(init=False)
     bytes_written: int
     seconds: float
+    warnings: tuple[str, ...] = field(default=(), repr=False)
+    """Doubts that did not stop a job, such as a stored rule that is slightly less accurate than promised."""
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "failed", len(self.failures))

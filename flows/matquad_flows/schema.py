@@ -23,7 +23,10 @@ from matquad_pipeline.errors import InputError, suggest
 from matquad_pipeline.kinds import check_kind
 from matquad_pipeline.text import decode_file
 
+from .placement import WORKER_BYTES
+from .report import format_bytes
 from .sizes import Sizes
+from .slurm.settings import Count, Option, PathText, Walltime, Word, memory_bytes
 
 MAX_PLAN_BYTES = 2**26
 
@@ -181,11 +184,49 @@ class WeightTable(Table):
         return super()._advice({"B": "block", "A": "operator", "spec": "family", "file": "table"}.get(key, key))
 
 
+class SlurmTable(Table):
+    """The `[slurm]` table: what each job asks for, and how many there may be."""
+
+    cores: Count
+    memory: str
+    max_jobs: Count = 1
+    walltime: Walltime = "01:00:00"
+    partition: Word | None = None
+    account: Word | None = None
+    options: list[Option] = []
+    setup: list[str] = []
+    """Shell lines, which go into the job script as they are."""
+    python: PathText | None = None
+    interface: Word | None = None
+    logs: PathText = "slurm-logs"
+
+    @property
+    def memory_for_jobs(self) -> int:
+        """What is left of a Slurm job's memory once its workers are loaded."""
+        return memory_bytes(self.memory) - self.cores * WORKER_BYTES
+
+    @model_validator(mode="after")
+    def _check_memory(self) -> "SlurmTable":
+        if self.memory_for_jobs <= 0:
+            raise InputError(
+                f"memory = {self.memory!r} is for a whole job, whose {self.cores} workers alone take "
+                f"{format_bytes(self.cores * WORKER_BYTES)}. Ask for more memory or fewer cores."
+            )
+        return self
+
+    @classmethod
+    def _advice(cls, key: str) -> str:
+        if key == "library":
+            return "Move it to the top of the file."
+        return super()._advice({"queue": "partition", "time": "walltime", "mem": "memory"}.get(key, key))
+
+
 class PlanFile(Table):
     """A whole plan."""
 
     library: str | None = None
     weights: dict[str, WeightTable] = {}
+    slurm: SlurmTable | None = None
     rules: OneOrMore[RulesTable]
 
     @classmethod
@@ -240,6 +281,10 @@ def _explain(path: Path, error: ValidationError) -> str:
         if len(location) < 3 and first["type"] != "value_error":
             return f'{where}: Give each weight a table of its own, as in [weights.bath] with table = "bath.csv" below.'
         where, location = weight_place(path, str(location[1])), location[2:]
+    elif location[:1] == ("slurm",):
+        if first["type"] == "model_type":
+            return f"{where}: slurm must be one table: a line [slurm], with cores and memory below."
+        where, location = f"{path}, [slurm]", location[1:]
     key = ".".join(part for part in location if isinstance(part, str))
     match first["type"]:
         case "value_error":

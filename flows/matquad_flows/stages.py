@@ -10,9 +10,8 @@ from contextvars import ContextVar
 from copy import copy
 from typing import ClassVar, Self
 
-from .backlog import Backlog
-from .batches import make_batches
 from .clusters import Cluster, ClusterChoice
+from .doubts import Doubts
 from .jobs import count_jobs, missing_from
 from .plan import read_plan
 from .report import BuildError, Progress, Report
@@ -44,6 +43,7 @@ class Build:
         self.skipped = count_jobs(jobs) - self.progress.total
         self._on_progress = on_progress
         self._outcome: Future[Outcome] = Future()
+        self._doubts = Doubts()
         self._report: Report | None = None
         self._resources = ExitStack()
         self._started = False
@@ -63,7 +63,7 @@ class Build:
             self._outcome.set_result(Outcome())
             return
         self._notify(self.progress)
-        cluster = self._resources.enter_context(self.choice.open(self.progress.total))
+        cluster = self._resources.enter_context(self.choice.open(self.progress.total, self.plan))
         self.plan.archive.create()
         weights = (series.weight for series in self.pending)
         self.plan.archive.declare({weight.name: weight.fingerprint for weight in weights if weight.fingerprint})
@@ -91,18 +91,18 @@ class Build:
             failures = tuple(sorted(outcome.failures, key=lambda job: (job.weight, job.kind, job.p, job.n)))
             seconds = round(time.monotonic() - self._began, 3)
             library = str(self.plan.archive)
-            self._report = Report(library, outcome.computed, self.skipped, failures, outcome.bytes_written, seconds)
+            doubts = tuple(sorted(self._doubts.messages))
+            self._report = Report(
+                library, outcome.computed, self.skipped, failures, outcome.bytes_written, seconds, doubts
+            )
         return self._report
 
     def _compute(self, cluster: Cluster, stop: threading.Event) -> None:
         try:
-            from .dispatch import dispatch
+            from .dispatch import Dispatcher
 
-            backlog = Backlog(make_batches(self.pending, max(cluster.threads(), 1)), cluster.memory)
-            dispatch(cluster, self.plan.archive, backlog, self._notify, stop)
-            if not backlog.finished:
-                raise BuildError("The build was stopped.")
-            self._outcome.set_result(backlog.outcome)
+            dispatcher = Dispatcher(cluster, self.plan.archive, self._doubts)
+            self._outcome.set_result(dispatcher.run(self.pending, self._notify, stop))
         except BaseException as error:
             self._outcome.set_exception(error)
 

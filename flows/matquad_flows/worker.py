@@ -1,7 +1,9 @@
 """What runs on a Dask worker: compute a batch, commit its rules, and send back only counts and causes."""
 
+import threading
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack
 from dataclasses import dataclass, field
 from functools import cache
 
@@ -13,7 +15,9 @@ from matquad_pipeline.rule import Rule
 from matquad_pipeline.threads import one_thread
 from matquad_pipeline.weights.base import Weight
 from matquad_storage import Archive, stored_bytes
+from matquad_storage.stores import open_store
 
+from .doubts import listening
 from .jobs import Series
 from .report import Failure
 
@@ -28,17 +32,59 @@ class Outcome:
     computed: int = 0
     bytes_written: int = 0
     failures: list[Failure] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
 
 
-def run_batch(archive: Archive, jobs: Sequence[Series], commit_seconds: float = COMMIT_SECONDS) -> Outcome:
+def run_batch(
+    archive: Archive,
+    jobs: Sequence[Series],
+    commit_seconds: float = COMMIT_SECONDS,
+    on_warning: Callable[[str], None] | None = None,
+) -> Outcome:
     """Compute jobs of one p. A pack is committed whenever enough time or memory is at stake, and at the end."""
     outcome = Outcome()
+
+    def hear(message: str) -> None:
+        outcome.warnings.append(message)
+        if on_warning:
+            on_warning(message)
+
     fingerprints = {series.weight.name: series.weight.fingerprint for series in jobs}
-    with _thread_pools().limit(limits=1), one_thread():
+    with _one_blas_thread, one_thread(), listening(hear):
         for rules in _packs(_rules(jobs, outcome.failures), commit_seconds):
             outcome.bytes_written += archive.write_pack(rules, fingerprints=fingerprints).nbytes
             outcome.computed += len(rules)
     return outcome
+
+
+def read_probe(location: str, key: str) -> bytes | str | None:
+    """A file of the library as this worker sees it, or why it cannot look."""
+    try:
+        return open_store(location).read(key)
+    except (MatquadError, OSError) as error:
+        return cause_of(error).removesuffix(".")
+
+
+class _OneBlasThread:
+    """BLAS's limit belongs to the process, so it is set by the first batch in and lifted by the last one out."""
+
+    def __init__(self) -> None:
+        self._lock, self._batches, self._limit = threading.Lock(), 0, ExitStack()
+
+    def __enter__(self) -> None:
+        with self._lock:
+            if not self._batches:
+                self._limit.enter_context(_thread_pools().limit(limits=1))
+            self._batches += 1
+
+    def __exit__(self, *exception: object) -> None:
+        with self._lock:
+            self._batches -= 1
+            if not self._batches:
+                self._limit.close()
+
+
+_one_blas_thread = _OneBlasThread()
 
 
 @cache

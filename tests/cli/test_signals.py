@@ -11,12 +11,6 @@ import pytest
 import matquad as mq
 
 
-def alive(process):
-    with suppress(psutil.NoSuchProcess):
-        return process.is_running() and process.status() != psutil.STATUS_ZOMBIE
-    return False
-
-
 @pytest.fixture
 def start_long_build(command, write_plan, tmp_path, wait_until):
     """Starts a build of many minutes, and returns it with its descendants once it has committed a rule."""
@@ -50,7 +44,7 @@ def start_long_build(command, write_plan, tmp_path, wait_until):
     ("number", "status", "options"),
     [(signal.SIGINT, 130, []), (signal.SIGTERM, 143, ["--no-prefect"]), (signal.SIGKILL, -9, [])],
 )
-def test_a_signal_ends_every_process(start_long_build, tmp_path, wait_until, number, status, options):
+def test_a_signal_ends_every_process(start_long_build, tmp_path, wait_until, alive, number, status, options):
     build, children = start_long_build(*options)
     assert any("matquad_flows.servers.prefect_api" in child.cmdline() for child in children) == (not options)
     build.send_signal(number)
@@ -62,7 +56,7 @@ def test_a_signal_ends_every_process(start_long_build, tmp_path, wait_until, num
     assert library.get("matrix_chebyshev", n, 2).multiplicities.sum() == 2 * n
 
 
-def test_a_killed_scheduler_ends_the_build_with_a_message(start_long_build, wait_until):
+def test_a_killed_scheduler_ends_the_build_with_a_message(start_long_build, wait_until, alive):
     build, children = start_long_build("--no-prefect")
     (scheduler,) = psutil.Process(build.pid).children()
     scheduler.kill()

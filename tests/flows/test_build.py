@@ -1,5 +1,6 @@
 """Builds on a real Dask cluster, without Prefect."""
 
+import json
 import os
 import signal
 from concurrent.futures import ThreadPoolExecutor
@@ -9,7 +10,10 @@ import pytest
 from distributed import WorkerPlugin
 
 import matquad as mq
+from matquad_flows.clusters import ClusterChoice
+from matquad_flows.estimate import estimate
 from matquad_flows.jobs import Series
+from matquad_flows.stages import Build
 from matquad_flows.worker import run_batch
 from matquad_storage import Archive
 
@@ -85,23 +89,54 @@ def test_a_long_batch_commits_as_it_goes(tmp_path, monkeypatch):
 
 
 @pytest.fixture
-def on_workers(dask_client):
-    """Runs a function on every worker, restarted ones included, and gives the next test fresh workers."""
+def doubtful_plan(write_plan, tmp_path):
+    """Its rule at n = 50 has small weights that float64 barely determines."""
+    large = mq.gauss("matrix_hermite(1)", 80, 3)
+    np.savetxt(tmp_path / "points.csv", np.c_[large.nodes, large.weights.reshape(-1, 9)], delimiter=",")
+    return write_plan('weight = "w"\nn = [2, 50]\n[weights.w]\npoints = "points.csv"')
 
-    def install(function):
+
+def test_a_warning_on_a_worker_reaches_the_user_once(doubtful_plan, matquad, dask_client):
+    result = matquad("build", doubtful_plan, "--scheduler", dask_client.scheduler.address, "--no-prefect", "--json")
+    assert result.returncode == 0, result.stderr
+    (warning,) = json.loads(result.stdout)["warnings"]
+    assert warning.startswith("w at n = 50: rounding leaves")
+    assert result.stderr.count(warning) == 1
+
+
+def test_a_worker_that_has_warned_before_warns_the_next_build_too(build, doubtful_plan, tmp_path):
+    for library in "abc":
+        with pytest.warns(mq.MatquadWarning, match="uncertain by") as caught:
+            report = build(doubtful_plan, library=tmp_path / library)
+        assert report.warnings == tuple(str(one.message) for one in caught if one.category is mq.MatquadWarning)
+
+
+@pytest.mark.parametrize("entry", ["0.5", "0.5j"])
+def test_a_dry_run_tells_the_size_of_real_and_complex_rules(build, write_plan, tmp_path, entry):
+    code = f"def W(x):\n return [[2, x * {entry}], [x * ({entry}).conjugate(), 1 + x * x]]"
+    (tmp_path / "mine.py").write_text(code)
+    plan = write_plan('weight = "w"\nn = "1..60"\n[weights.w]\nfunction = "mine.py:W"\nsupport = [0, 1]')
+    expected = estimate(Build(plan, None, ClusterChoice())).disk_bytes
+    assert build(plan).bytes_written == pytest.approx(expected, rel=0.2)
+
+
+@pytest.fixture
+def faulty_build():
+    """Builds on a cluster of its own, whose every worker, restarted ones included, first runs `fault`."""
+
+    def build(fault, plan):
         class Plugin(WorkerPlugin):
             def setup(self, worker):
-                function()
+                fault()
 
-        dask_client.register_plugin(Plugin(), name="fault")
+        with ClusterChoice(workers=1).open(1) as cluster:
+            cluster.client.register_plugin(Plugin(), name="fault")
+            return mq.build(plan, scheduler=cluster.client, prefect=False)
 
-    yield install
-    dask_client.unregister_worker_plugin("fault")
-    dask_client.wait_for_workers(2)
-    dask_client.restart()
+    return build
 
 
-def test_a_job_that_kills_its_worker_fails_alone(build, write_plan, on_workers, tmp_path):
+def test_a_job_that_kills_its_worker_fails_alone(faulty_build, write_plan, tmp_path):
     def make_three_deadly():
         from matquad_flows import worker
 
@@ -114,14 +149,13 @@ def test_a_job_that_kills_its_worker_fails_alone(build, write_plan, on_workers, 
 
         worker.make_rules = deadly
 
-    on_workers(make_three_deadly)
-    report = build(write_plan('weight = "legendre"\nn = "1..4"'))
+    report = faulty_build(make_three_deadly, write_plan('weight = "legendre"\nn = "1..4"'))
     assert counts(report) == (3, 0, 1)
     assert "n = 3: Its worker died" in str(report.failures[0])
     assert [key.n for key in mq.open_library(tmp_path / "rules.zarr")] == [1, 2, 4]
 
 
-def test_rules_written_to_a_private_disk_are_no_success(build, write_plan, on_workers, tmp_path):
+def test_rules_written_to_a_private_disk_are_no_success(faulty_build, write_plan, tmp_path):
     private = Archive(tmp_path / "private.zarr")
     private.create()
 
@@ -129,9 +163,8 @@ def test_rules_written_to_a_private_disk_are_no_success(build, write_plan, on_wo
         write_pack = Archive.write_pack
         Archive.write_pack = lambda archive, *arguments, **keywords: write_pack(private, *arguments, **keywords)
 
-    on_workers(divert)
     with pytest.raises(mq.BuildError, match="2 rules that are not in"):
-        build(write_plan('weight = "legendre"\nn = "1..2"'))
+        faulty_build(divert, write_plan('weight = "legendre"\nn = "1..2"'))
 
 
 @pytest.mark.parametrize(

@@ -8,8 +8,22 @@ import matquad as mq
 from matquad_flows.backlog import TRIALS, Backlog
 from matquad_flows.batches import LONGEST_SECONDS, MAX_JOBS_PER_BATCH, Batch, make_batches, split
 from matquad_flows.jobs import Series
+from matquad_flows.placement import Worker
 from matquad_flows.report import Failure, describe_failures
 from matquad_flows.worker import Outcome
+
+GB = 10**9
+PAIR = [Worker(address, 1, "machine", 10 * GB) for address in "ab"]
+
+
+def take_all(backlog, workers=PAIR):
+    """The batches that start now, each with its worker's address."""
+    most_memory = max(worker.memory for worker in workers)
+    return {batch: worker.address for batch, worker in iter(lambda: backlog.take(workers, most_memory), None)}
+
+
+def needing(*gigabytes, seconds=1.0):
+    return [Batch((series("legendre", 1, [n]),), seconds, n * GB) for n in gigabytes]
 
 
 def series(spec, p, n):
@@ -49,7 +63,7 @@ def test_a_job_that_kills_its_worker_fails_alone():
     backlog = Backlog(split([series("legendre", 1, range(1, 101))], 2))
     trials = 0
     while not backlog.finished:
-        running = list(iter(lambda: backlog.take(4), None))
+        running = take_all(backlog)
         deadly = any(13 in one.n for batch in running for one in batch.jobs)
         trials += deadly and sum(batch.size for batch in running) == 1
         for batch in running:
@@ -63,20 +77,40 @@ def test_a_job_that_kills_its_worker_fails_alone():
 
 def test_what_a_lost_batch_committed_is_counted_and_not_redone():
     backlog = Backlog(split([series("legendre", 1, [1, 2, 3])], 1))
-    backlog.lost(backlog.take(1), [series("legendre", 1, [3])])
+    backlog.lost(*take_all(backlog), [series("legendre", 1, [3])])
     assert backlog.progress.computed == 2
-    assert jobs_in(backlog.take(1).jobs) == {("legendre", 1, 3): 1}
+    (rest,) = take_all(backlog)
+    assert jobs_in(rest.jobs) == {("legendre", 1, 3): 1}
 
 
 def test_running_batches_share_the_memory_and_one_that_cannot_fit_fails():
-    huge, first, second = (Batch((series("legendre", 1, [n]),), 1.0, n * 10**9) for n in (30, 6, 5))
-    backlog = Backlog([huge, first, second], memory=10**10)
-    assert backlog.take(4) is first
-    assert backlog.take(4) is None
-    backlog.done(first, Outcome(computed=1))
-    assert backlog.take(4) is second
+    huge, first, second = needing(30, 6, 5)
+    backlog = Backlog([huge, first, second])
+    for batch in (first, second):
+        assert list(take_all(backlog)) == [batch]
+        backlog.done(batch, Outcome(computed=1))
+    assert not take_all(backlog)
+    assert backlog.finished
     (failure,) = backlog.outcome.failures
-    assert "needs about 30 GB of memory, and this machine has 10 GB" in failure.cause
+    assert "needs about 30 GB of memory, and no worker has more than 10 GB" in failure.cause
+
+
+def test_a_large_job_goes_to_a_large_worker_even_if_that_joins_late():
+    large, small = needing(30, 1)
+    backlog, workers = Backlog([large, small]), [Worker("small", 1, "small", 2 * GB)]
+    assert take_all(backlog, workers) == {small: "small"}
+    assert take_all(backlog, [*workers, Worker("large", 1, "large", 40 * GB)]) == {large: "large"}
+
+
+def test_long_batches_wait_for_a_free_thread_and_call_for_more_workers():
+    backlog = Backlog(needing(1, 1, 1, 1, 1, seconds=600))
+    assert backlog.workers_wanted == 5
+    running = take_all(backlog, [Worker("a", 2, "a", 10 * GB)])
+    assert len(running) == 2
+    for batch in running:
+        backlog.done(batch, Outcome(computed=1))
+    assert backlog.workers_wanted == 3
+    assert Backlog(needing(1, 1, 1, 1, 1, seconds=0.1)).workers_wanted == 1
 
 
 def test_failures_with_one_cause_share_a_line():

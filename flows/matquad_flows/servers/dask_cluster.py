@@ -10,7 +10,7 @@ import time
 
 from ..children import announce, follow_parent
 
-_SETTINGS = {
+SCHEDULER_SETTINGS: dict[str, object] = {
     # The driver retries, because it can split a batch and knows what was already committed.
     "distributed.scheduler.allowed-failures": 0,
     # A long kernel can keep a worker from its heartbeat. Its nanny notices a real death.
@@ -30,7 +30,7 @@ def main(workers: int) -> None:
     import dask
     from distributed import LocalCluster
 
-    dask.config.set({**_SETTINGS, "temporary-directory": str(folder)})
+    dask.config.set({**SCHEDULER_SETTINGS, "temporary-directory": str(folder)})
     cluster = LocalCluster(
         n_workers=workers,
         threads_per_worker=1,

@@ -1,0 +1,1 @@
+"""Workers as Slurm jobs, which a plan asks for with a `[slurm]` table."""
