@@ -6,17 +6,21 @@ to Dask in batches. Nothing is cached: what is left to do is always the plan min
 
 import os
 import re
+import time
 from contextlib import nullcontext, suppress
 from typing import Any, cast
 from uuid import UUID
 
 import httpx
-from prefect import flow, get_run_logger, task
+from prefect import flow, get_client, get_run_logger, task
 from prefect.artifacts import create_markdown_artifact, create_progress_artifact, update_progress_artifact
 from prefect.cache_policies import NO_CACHE
 from prefect.client.schemas.objects import State
+from prefect.context import FlowRunContext
+from prefect.exceptions import FailedRun
 from prefect.states import Completed, Failed
 
+from matquad_pipeline.errors import MatquadError
 from matquad_pipeline.version import __version__
 from matquad_storage import Archive
 
@@ -25,7 +29,11 @@ from .report import Report, describe_failures, format_bytes
 from .stages import Build
 
 STAGES = ("plan", "compute", "index", "report")
+JOBS_FAILED = "JobsFailed"
+"""The state of a compute stage that ran to its end with failures. Unlike after an error, the other stages follow."""
 PROGRESS_SECONDS = 2.0
+LOG_SECONDS = 60.0
+MAX_LINES = 100
 LIBRARY_URL_VARIABLE = "MATQUAD_LIBRARY_URL"
 """How a schedule hands its runs the credentials that it left out of their `library`."""
 
@@ -35,17 +43,32 @@ def build_library(
     plan: str, library: str | None = None, workers: int | None = None, scheduler: str | None = None
 ) -> State[Any]:
     """Compute the rules of a plan that its library lacks. The run fails if any job does."""
-    build = _plan(plan, library, workers, scheduler)
-    # A build under way is not ours to stop: it outlasts a run that loses its server.
-    with nullcontext() if Build.under_way.get() else build:
-        _compute(build)
-        _index(build)
-        _report(build)
+    title = os.path.basename(plan)
+    _rename_run(title)
+    try:
+        build = _plan(plan, library, workers, scheduler)
+        # A build under way is not ours to stop: it outlasts a run that loses its server.
+        with nullcontext() if Build.under_way.get() else build:
+            with suppress(FailedRun):
+                _compute(build)
+            _index(build)
+            _report(build)
+    except MatquadError as error:
+        return Failed(message=str(error))
     report = build.finish()
+    counts = f"{report.computed:,} computed, {report.skipped:,} skipped, {report.failed:,} failed"
+    _rename_run(f"{title}: {counts}" + (", with warnings" if report.warnings else ""))
     if report.failed:
         total = report.computed + report.failed
         return Failed(message=f"{report.failed:,} of {total:,} jobs failed. The first: {report.failures[0]}")
     return Completed(message=str(report))
+
+
+def _rename_run(name: str) -> None:
+    """A list of runs shows little but their names, which Prefect would draw at random."""
+    if (context := FlowRunContext.get()) and context.flow_run:
+        with get_client(sync_client=True) as client:
+            client.set_flow_run_name(context.flow_run.id, name)
 
 
 def record(build: Build) -> UUID | None:
@@ -75,31 +98,39 @@ def _with_credentials(library: str | None) -> str | None:
 
 
 @task(name="compute", task_run_name="compute", cache_policy=NO_CACHE, persist_result=False)
-def _compute(build: Build) -> None:
-    build.start()
-    shown = build.progress
+def _compute(build: Build) -> State[Any]:
+    shown, logged = build.progress, time.monotonic()
     bar = cast(UUID, create_progress_artifact(100 * shown.fraction, description=str(shown)))
+    build.start()
     while not build.wait(PROGRESS_SECONDS):
         if build.progress != shown:
             shown = build.progress
             # A server that restarts during a long build should not end it.
             with suppress(httpx.HTTPError):
                 update_progress_artifact(bar, 100 * shown.fraction, description=str(shown))
+        if time.monotonic() > logged + LOG_SECONDS:
+            logged = time.monotonic()
+            get_run_logger().info("Computed %s; about %.0f%% of the work is done", shown, 100 * shown.fraction)
     update_progress_artifact(bar, 100.0, description=str(build.progress))
+    message = f"Computed {build.progress}" if build.pending else "Nothing to compute"
+    return Failed(name=JOBS_FAILED, message=message) if build.progress.failed else Completed(message=message)
 
 
 @task(name="index", task_run_name="index", cache_policy=NO_CACHE, persist_result=False)
-def _index(build: Build) -> None:
-    build.finish()
+def _index(build: Build) -> State[Any]:
+    return Completed(message="Indexed the new rules" if build.finish().computed else "Nothing to index")
 
 
 @task(name="report", task_run_name="report", cache_policy=NO_CACHE, persist_result=False)
-def _report(build: Build) -> None:
+def _report(build: Build) -> State[Any]:
     report, logger = build.finish(), get_run_logger()
     for line in describe_failures(report.failures):
-        logger.error("%s", line)
+        logger.error("Failed: %s", line)
+    for line in _warnings(report):
+        logger.warning("%s", line)
     logger.info("%s", report)
     create_markdown_artifact(summary(report), key="matquad-summary", description="What the build did")
+    return Completed(message="The summary is under Artifacts")
 
 
 def summary(report: Report) -> str:
@@ -112,8 +143,19 @@ def summary(report: Report) -> str:
         f"| {format_bytes(report.bytes_written)} | {report.seconds:.1f} s |",
     ]
     if report.failed:
-        parts += ["## Failed jobs", _verbatim("\n".join(describe_failures(report.failures, limit=100)))]
+        parts += [
+            "## Failed jobs",
+            "Every other rule is in the library. The next build tries these again.",
+            _verbatim("\n".join(describe_failures(report.failures, MAX_LINES))),
+        ]
+    if report.warnings:
+        parts += ["## Warnings", _verbatim("\n".join(_warnings(report)))]
     return "\n\n".join(parts)
+
+
+def _warnings(report: Report) -> list[str]:
+    rest = len(report.warnings) - MAX_LINES
+    return [*report.warnings[:MAX_LINES], *([f"... and {rest:,} more."] if rest > 0 else [])]
 
 
 def _verbatim(text: str) -> str:

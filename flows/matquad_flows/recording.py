@@ -93,14 +93,14 @@ def _await_task_records(run: UUID) -> None:
     from prefect.client.orchestration import get_client
     from prefect.client.schemas.filters import FlowRunFilter, FlowRunFilterId
 
-    from .flow import STAGES
+    from .flow import JOBS_FAILED, STAGES
 
     this_run = FlowRunFilter(id=FlowRunFilterId(any_=[run]))
     deadline = time.monotonic() + _FLUSH_SECONDS
     with get_client(sync_client=True) as client:
         while time.monotonic() < deadline:
             states = [task.state for task in client.read_task_runs(flow_run_filter=this_run) if task.state]
-            completed = sum(state.is_completed() for state in states)
-            if completed == len(STAGES) or any(state.is_failed() for state in states):
+            ended = sum(state.is_final() for state in states)
+            if ended == len(STAGES) or any(state.is_failed() and state.name != JOBS_FAILED for state in states):
                 return
             time.sleep(0.05)

@@ -58,7 +58,8 @@ def test_a_run_with_a_failed_job_shows_as_failed(
     runs = Runs(prefect_api, plan)
     assert runs.all[0]["state_type"] == "FAILED"
     assert "1 of 6 jobs failed" in runs.all[0]["state"]["message"]
-    wait_until(lambda: runs.stages() == STAGES)
+    assert runs.all[0]["name"] == "plan.toml: 5 computed, 0 skipped, 1 failed"
+    wait_until(lambda: runs.stages() == STAGES | {"compute": "FAILED"})
     assert runs.artifacts()["progress"] == 100
     assert "| 5 | 0 | 1 |" in runs.artifacts()["markdown"]
     assert cause in runs.artifacts()["markdown"]
@@ -110,5 +111,5 @@ def test_names_stay_text_in_the_summary():
     from matquad_flows.flow import summary
 
     failure = mq.Failure("<b>w</b>", "gauss", 1, 1, "bad\n```\n[link](page)")
-    page = MarkdownIt().render(summary(mq.Report("*rules*", 0, 0, (failure,), 0, 1.0)))
-    assert all(text in page for text in ("*rules*", "&lt;b&gt;w", "[link](page)"))
+    page = MarkdownIt().render(summary(mq.Report("*rules*", 0, 0, (failure,), 0, 1.0, ("_doubt_",))))
+    assert all(text in page for text in ("*rules*", "&lt;b&gt;w", "[link](page)", "_doubt_"))
