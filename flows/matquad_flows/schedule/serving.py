@@ -35,7 +35,6 @@ def serve(
     with ExitStack() as stack:
         server = None if users_server else stack.enter_context(start_own_server(full=True))
         from prefect.client.orchestration import get_client
-        from prefect.settings import temporary_settings
 
         from ..flow import LIBRARY_URL_VARIABLE
         from .deployment import deployed
@@ -49,11 +48,8 @@ def serve(
             check_users_server()
         client = stack.enter_context(get_client(sync_client=True))
         deployment = stack.enter_context(deployed(client, name, timetable, parameters))
-        runner = Runner(client, deployment, {LIBRARY_URL_VARIABLE: location}, tell)
-        # The next poll is the retry, and Ctrl-C must not wait for a server that is down.
-        stack.enter_context(temporary_settings({"client.max_retries": 0}))
         tell(f"Scheduled {name!r}: {timetable}. Runs happen while this command is running.")
-        runner.serve(server)
+        Runner(client, deployment, {LIBRARY_URL_VARIABLE: location}, tell).serve(server)
 
 
 def _parameters(plan: str, library: str | None, choice: ClusterChoice) -> tuple[dict[str, str | int | None], str]:
