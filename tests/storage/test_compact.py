@@ -97,13 +97,13 @@ def test_a_writer_that_slept_too_long_does_not_commit(path, monkeypatch):
 
 
 def test_memory_does_not_grow_with_the_library(path, monkeypatch):
-    monkeypatch.setattr(repacker, "PACK_LOAD", 2**20)
-    for number in range(30):
-        store(path, [sample(f"w{number}", n=70, p=7)], **{f"w{number}": "A"})
+    monkeypatch.setattr(repacker, "PACK_LOAD", 2**19)
+    for number in range(60):
+        store(path, [sample(f"w{number}", n=35, p=7)], **{f"w{number}": "A"})
     size = sum(map(len, files_in(path).values()))
     tracemalloc.start()
     try:
-        assert mq.compact(path).packs_removed == 30
+        assert mq.compact(path).packs_removed == 60
         assert tracemalloc.get_traced_memory()[1] < size / 2
     finally:
         tracemalloc.stop()
