@@ -6,6 +6,7 @@ to Dask in batches. Nothing is cached: what is left to do is always the plan min
 
 import os
 import re
+import textwrap
 import time
 from contextlib import nullcontext, suppress
 from typing import Any, cast
@@ -34,6 +35,9 @@ JOBS_FAILED = "JobsFailed"
 PROGRESS_SECONDS = 2.0
 LOG_SECONDS = 60.0
 MAX_LINES = 100
+
+# The UI cuts off the lines of a code block instead of wrapping them.
+_WRAPPER = textwrap.TextWrapper(70, subsequent_indent="    ", break_long_words=False, break_on_hyphens=False)
 LIBRARY_URL_VARIABLE = "MATQUAD_LIBRARY_URL"
 """How a schedule hands its runs the credentials that it left out of their `library`."""
 
@@ -146,10 +150,10 @@ def summary(report: Report) -> str:
         parts += [
             "## Failed jobs",
             "Every other rule is in the library. The next build tries these again.",
-            _verbatim("\n".join(describe_failures(report.failures, MAX_LINES))),
+            _verbatim("\n".join(map(_WRAPPER.fill, describe_failures(report.failures, MAX_LINES)))),
         ]
     if report.warnings:
-        parts += ["## Warnings", _verbatim("\n".join(_warnings(report)))]
+        parts += ["## Warnings", _verbatim("\n".join(map(_WRAPPER.fill, _warnings(report))))]
     return "\n\n".join(parts)
 
 

@@ -62,7 +62,7 @@ def test_a_run_with_a_failed_job_shows_as_failed(
     wait_until(lambda: runs.stages() == STAGES | {"compute": "FAILED"})
     assert runs.artifacts()["progress"] == 100
     assert "| 5 | 0 | 1 |" in runs.artifacts()["markdown"]
-    assert cause in runs.artifacts()["markdown"]
+    assert cause in " ".join(runs.artifacts()["markdown"].split())
 
 
 def test_an_unguarded_script_with_an_event_loop_starts_its_own_servers(write_plan, prefect_api, tmp_path, closed_port):

@@ -1,6 +1,7 @@
 """A schedule as Prefect stores it: a deployment of the build flow."""
 
-from collections.abc import Iterator, Mapping
+import time
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from typing import cast
 from uuid import UUID
@@ -10,6 +11,7 @@ from prefect.client.orchestration import SyncPrefectClient
 from prefect.deployments.runner import DeploymentApplyError, RunnerDeployment
 from prefect.exceptions import ObjectNotFound
 from prefect.schedules import Cron
+from prefect.settings import temporary_settings
 from prefect.types.entrypoint import EntrypointType
 
 from matquad_pipeline.errors import InputError
@@ -44,8 +46,17 @@ def deployed(
     try:
         yield identifier
     finally:
-        with suppress(httpx.HTTPError, ObjectNotFound):
-            client.pause_deployment(identifier)
+        in_a_hurry(lambda: client.pause_deployment(identifier))
+
+
+def in_a_hurry(request: Callable[[], object]) -> None:
+    """Try a last request a few times. Prefect's own retries wait for seconds, which there are not after a signal."""
+    with temporary_settings({"client.max_retries": 0}), suppress(ObjectNotFound):
+        for _ in range(5):
+            with suppress(httpx.HTTPError):
+                request()
+                return
+            time.sleep(0.1)
 
 
 def describe(error: Exception) -> str:

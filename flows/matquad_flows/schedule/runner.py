@@ -21,7 +21,7 @@ from prefect.states import Cancelled, Crashed, Pending
 
 from ..children import Child, start_child
 from ..report import BuildError
-from .deployment import describe
+from .deployment import describe, in_a_hurry
 
 POLL_SECONDS = 2.0
 
@@ -57,8 +57,7 @@ class Runner:
                 time.sleep(POLL_SECONDS)
             raise BuildError(f"The Prefect server ended with status {own_server.process.returncode}. Schedule again.")
         finally:
-            with suppress(httpx.HTTPError):
-                self._end(Crashed(message=f"The schedule was stopped during this run. {_KEPT}"))
+            in_a_hurry(lambda: self._end(Crashed(message=f"The schedule was stopped during this run. {_KEPT}")))
 
     def _poll(self) -> None:
         self._watch()
