@@ -11,9 +11,11 @@ import socket
 import subprocess
 import sys
 import tempfile
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from pathlib import Path
 
+import numpy as np
 import psutil
 import pytest
 
@@ -139,6 +141,37 @@ def test_jobs_follow_the_work_and_are_replaced(slurm_plan, start_daemon, command
     before = stored()
     wait_until(lambda: build.running() and stored() > before and len(jobs("running")) == 2)
     build.stop()
+
+
+def test_a_job_with_nothing_left_to_do_is_given_back(slurm_plan, tmp_path, monkeypatch, wait_until, stored):
+    """Both rules are said to take minutes, and one of them really waits for the test."""
+    monkeypatch.setattr("matquad_pipeline.costs.seconds", lambda weight, n: np.full(np.shape(n), 600.0))
+    (tmp_path / "mine.py").write_text(
+        "import os, time\n"
+        "def W(x):\n"
+        f" while os.getpid() != {os.getpid()} and not os.path.exists(os.environ['RELEASE']):\n"
+        "  time.sleep(0.1)\n"
+        " return 1.0"
+    )
+    monkeypatch.setenv("RELEASE", str(tmp_path / "release"))
+    rules = 'weight = ["legendre", "slow"]\nn = 1\n[weights.slow]\nfunction = "mine.py:W"\nsupport = [0, 1]'
+    with ThreadPoolExecutor() as pool:
+        build = pool.submit(mq.build, slurm_plan(rules, "cores = 1", "max_jobs = 3"), prefect=False)
+        try:
+            wait_until(lambda: build.done() or len(jobs()) == 2)
+            wait_until(lambda: build.done() or (stored() and len(jobs()) == 1))
+            assert not build.done(), build.result()
+        finally:
+            (tmp_path / "release").touch()
+    assert build.result().computed == 2
+
+
+def test_the_flow_of_a_schedule_uses_slurm_too(slurm_plan, prefect_api, tmp_path, stored):
+    script = "import sys; from matquad_flows.flow import build_library; build_library(sys.argv[1])"
+    variables = os.environ | {"PREFECT_API_URL": str(prefect_api.base_url).rstrip("/")}
+    subprocess.run([sys.executable, "-c", script, slurm_plan(SMALL, "cores = 1")], env=variables, check=True)
+    assert stored() == 4
+    assert list((tmp_path / "slurm-logs").glob("*.log"))
 
 
 @pytest.mark.parametrize(

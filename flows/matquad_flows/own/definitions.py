@@ -36,6 +36,8 @@ def own_weights(plan: Path, definitions: Mapping[str, WeightTable], wanted: set[
             with _reported_at(weight_place(plan, name)):
                 weight = _make(table, plan.parent, weights)
                 weights[name] = (weight if table.scale == 1 else table.scale * weight).named(name)
+                # Taking it calls the user's function, whose warnings and errors belong to this table.
+                _ = weights[name].fingerprint
     return weights
 
 
