@@ -1,6 +1,7 @@
 """From a plan file to the jobs it asks for."""
 
 import os
+import re
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from itertools import product
@@ -107,4 +108,6 @@ def _archive(plan: Path, named: str | None, override: str | os.PathLike[str] | N
         raise InputError(f'{plan} names no library. Add library = "rules.zarr" at its top, or pass --library.')
     if not location.isprintable():
         raise InputError("The library's path holds a control character. Write paths with forward slashes.")
-    return Archive(location if "://" in location else str((folder / os.path.expanduser(location)).absolute()))
+    # A URL that has lost a slash must reach the archive as it is, to be refused and not taken for a folder.
+    is_url = "://" in location or re.match(r"\w{2,}:/", location)
+    return Archive(location if is_url else str((folder / os.path.expanduser(location)).absolute()))

@@ -145,3 +145,9 @@ def test_a_file_beyond_the_size_limit_is_refused(tmp_path):
     assert read_text(tmp_path / "big", max_bytes=5) == "12345"
     with pytest.raises(InputError, match="limit of 4 bytes"):
         read_text(tmp_path / "big", max_bytes=4)
+
+
+def test_a_url_with_one_slash_is_refused_without_showing_its_secret(write_plan):
+    with pytest.raises(InputError, match="s3://") as refusal:
+        read_plan(write_plan('weight = "legendre"\nn = 1'), "s3:/key:secret@bucket/rules.zarr")
+    assert "secret" not in str(refusal.value)
