@@ -18,7 +18,7 @@ from ..threads import share
 
 # A root vector is redone if its estimated relative error is above the first, or its weight's error over the whole
 # mass is above the second. The estimate is some five times too high.
-_TOLERANCE, _MASS_TOLERANCE = 2e-11, 5e-14
+_TOLERANCE, _MASS_TOLERANCE = 5e-11, 5e-14
 # The solver's error in a single component of an eigenvector, in units of rounding.
 _NOISE = 4.0
 # Zeros closer than this are iterated on together. As everywhere here, the matrix has a norm near 1.
