@@ -1,10 +1,13 @@
 """What the benchmarks share: timing on one core, the test recurrence, and the description of the machine."""
 
+import multiprocessing
 import platform
 import re
 import time
+from concurrent.futures import ProcessPoolExecutor
 from importlib.metadata import version
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import psutil
@@ -16,6 +19,55 @@ from matquad_pipeline.solver.divide import dense_matrix
 from matquad_pipeline.threads import one_thread
 
 DOCS = Path(__file__).parents[1] / "docs"
+
+
+def duration(seconds):
+    unit, scale = ("s", 1) if seconds >= 1 else ("ms", 1e3) if seconds >= 1e-3 else ("µs", 1e6)
+    return f"{seconds * scale:,.0f} {unit}" if seconds * scale >= 100 else f"{seconds * scale:.3g} {unit}"
+
+
+def factor(ratio):
+    return f"{ratio:,.0f}×" if ratio >= 10 else f"{ratio:.2f}×"
+
+
+class Row(NamedTuple):
+    """A line of a table of results. A missed target is marked as such."""
+
+    Work: str
+    Measured: str
+    Against: str
+    Ratio: str
+    Target: str
+
+    @classmethod
+    def faster(cls, work, ours, peer, theirs, target):
+        goal = "" if target is None else cls.mark(f"{target}×", theirs / ours >= target)
+        return cls(work, duration(ours), f"{peer}, {duration(theirs)}", f"{factor(theirs / ours)} as fast", goal)
+
+    @classmethod
+    def within(cls, work, ours, peer, theirs, limit):
+        goal = cls.mark(f"at most {limit}×", ours / theirs <= limit)
+        return cls(work, duration(ours), f"{peer}, {duration(theirs)}", f"{factor(ours / theirs)} as long", goal)
+
+    @classmethod
+    def below(cls, work, value, limit, unit):
+        return cls(work, f"{value:.2g} {unit}", "", "", cls.mark(f"under {limit} {unit}", value < limit))
+
+    @staticmethod
+    def mark(target, met):
+        return target if met else f"{target}, **missed**"
+
+
+def show(rows):
+    print(machine())
+    for row in rows:
+        print(" | ".join(row), flush=True)
+
+
+def in_new_process(function, *arguments):
+    """For measures of peak memory and of first calls."""
+    with ProcessPoolExecutor(1, multiprocessing.get_context("forkserver")) as pool:
+        return pool.submit(function, *arguments).result()
 
 
 def best_time(work, seconds=2.0):

@@ -24,5 +24,9 @@ def table_rows():
         yield f"{rows:,}", f"{seconds:.1f} s", f"{resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024:.0f} MB"
 
 
+def table():
+    return markdown_table(["Rows", "Time", "Peak memory of the process"], table_rows())
+
+
 if __name__ == "__main__":
-    print(markdown_table(["Rows", "Time", "Peak memory of the process"], table_rows()))
+    print(table())

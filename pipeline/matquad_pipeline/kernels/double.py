@@ -126,11 +126,24 @@ _define("truediv", _divide, _divide_by_float, _divide)
 
 
 @inline
+def add_term(a: Double, b: Double, partial: Double) -> Double:
+    """a·b + partial, with parts that may overlap until `finished`. Each term then waits for only one addition."""
+    product = a.hi * b.hi
+    s = exact_sum(product, partial.hi)
+    return double(s.hi, partial.lo + (s.lo + fma(a.hi, b.lo, fma(a.lo, b.hi, fma(a.hi, b.hi, -product)))))
+
+
+@inline
+def finished(partial: Double) -> Double:
+    """The end of a sum made with `add_term`."""
+    return exact_sum(partial.hi, partial.lo)
+
+
+@inline
 def multiply_add(a: Double, b: Double, c: Double) -> Double:
     """a·b + c, a little faster than the two operators."""
-    product = a.hi * b.hi
-    s = exact_sum(product, c.hi)
-    return _tidy(s.hi, s.lo + fma(a.hi, b.lo, fma(a.lo, b.hi, fma(a.hi, b.hi, -product) + c.lo)))
+    partial = add_term(a, b, c)
+    return _tidy(partial.hi, partial.lo)
 
 
 @inline

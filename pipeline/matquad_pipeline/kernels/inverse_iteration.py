@@ -15,11 +15,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Array
-from .double import Double, double, get_lanes, multiply_add, put_lanes, scaled
+from .double import Double, add_term, double, finished, get_lanes, multiply_add, put_lanes, scaled
 from .jit import inline, kernel, step, variable
 from .lanes import LANES, Lanes, aligned, anywhere, lane, larger, load, splat, sqrt, store, where
 
-SETTLED = 1e-11
 _MAX_ITERATIONS = 120
 _SMALL = 2.0**-100
 
@@ -35,7 +34,6 @@ class Sweep(NamedTuple):
     """(n, 8): 1 for the blocks that are at their true scale; 0 for lifted ones, which add nothing to a norm."""
     body: Array
     """(8,): the first block where a vector is large."""
-    window: Array
 
 
 @inline
@@ -44,27 +42,33 @@ def _wide(hi: float, lo: float) -> Double:
 
 
 @inline
-def factor(E: Array, D: Array, shifts: Lanes, U: Array, A: Array) -> None:
-    """J − σ = UᵀΔU, by elimination in a window A (2p, 2p) of two blocks."""
+def _less_pivots(entry: Double, U: Array, k: int, R: Array, j: int, l: int) -> Double:
+    """Entry (j, l) of a window of two blocks, less what the pivots before row j take from it."""
+    entry = -entry
+    for i in range(min(j, U.shape[1])):
+        entry = add_term(get_lanes(U, (k, i, j)), get_lanes(R, (l, i)), entry)
+    return -finished(entry)
+
+
+@inline
+def factor(E: Array, D: Array, shifts: Lanes, U: Array, R: Array, S: Array) -> None:
+    """J − σ = UᵀΔU. S (p, p) is the Schur complement that reaches a block, and R (2p, p) the transpose of its ΔU."""
     n, p = E.shape[1], E.shape[2]
-    for k in range(-1, n):
-        for i in range(p):
-            for j in range(p):
-                put_lanes(A, (i, j), get_lanes(A, (p + i, p + j)))
-                inside = 0 <= k < n - 1
-                put_lanes(A, (i, p + j), _wide(D[0, k, i, j], D[1, k, i, j]) if inside else _wide(0.0, 0.0))
-                if k < n - 1:
-                    entry = _wide(E[0, k + 1, i, j], E[1, k + 1, i, j])
-                    put_lanes(A, (p + i, p + j), entry - shifts if i == j else entry)
-        for i in range(p if k >= 0 else 0):
-            pivot = get_lanes(A, (i, i))
+    for k in range(n):
+        for j in range(p):
+            for l in range(j, p):
+                entry = _wide(E[0, k, j, l], E[1, k, j, l])
+                entry = entry - shifts if j == l else entry
+                put_lanes(S, (j, l), _less_pivots(entry, U, k - 1, R, p + j, p + l) if k else entry)
+        for j in range(p):
+            pivot = _less_pivots(get_lanes(S, (j, j)), U, k, R, j, j)
             inverse = 1.0 / double(where(abs(pivot.hi) > 1e-40, pivot.hi, 1e-40), pivot.lo)
-            put_lanes(U, (k, i, i), inverse)
-            for j in range(i + 1, 2 * p):
-                ratio = get_lanes(A, (i, j)) * inverse
-                put_lanes(U, (k, i, j), ratio)
-                for l in range(j, 2 * p):
-                    put_lanes(A, (j, l), multiply_add(-ratio, get_lanes(A, (i, l)), get_lanes(A, (j, l))))
+            put_lanes(U, (k, j, j), inverse)
+            for l in range(j + 1, 2 * p if k + 1 < n else p):
+                entry = get_lanes(S, (j, l)) if l < p else _wide(D[0, k, j, l - p], D[1, k, j, l - p])
+                entry = _less_pivots(entry, U, k, R, j, l)
+                put_lanes(R, (l, j), entry)
+                put_lanes(U, (k, j, l), entry * inverse)
 
 
 @step
@@ -78,11 +82,11 @@ def solve_lower(sweep: Sweep) -> None:
             for j in range(p):
                 value = _wide(0.0, 0.0)
                 for i in range(p if k else 0):
-                    value = multiply_add(get_lanes(U, (k - 1, i, p + j)), get_lanes(Y, (s, k - 1, i)), value)
+                    value = add_term(get_lanes(U, (k - 1, i, p + j)), get_lanes(Y, (s, k - 1, i)), value)
                 value = scaled(value, drop)
                 for i in range(j):
-                    value = multiply_add(get_lanes(U, (k, i, j)), get_lanes(Y, (s, k, i)), value)
-                put_lanes(Y, (s, k, j), get_lanes(Y, (s, k, j)) - value)
+                    value = add_term(get_lanes(U, (k, i, j)), get_lanes(Y, (s, k, i)), value)
+                put_lanes(Y, (s, k, j), finished(get_lanes(Y, (s, k, j)) - value))
 
 
 @inline
@@ -119,11 +123,11 @@ def solve_upper(sweep: Sweep, choose_lifts: int) -> None:
             for i in range(p - 1, -1, -1):
                 value = _wide(0.0, 0.0)
                 for j in range(p if k + 1 < n else 0):
-                    value = multiply_add(get_lanes(U, (k, i, p + j)), get_lanes(Y, (s, k + 1, j)), value)
+                    value = add_term(get_lanes(U, (k, i, p + j)), get_lanes(Y, (s, k + 1, j)), value)
                 value = scaled(value, load(sweep.lifts, (k, 0)))
                 for j in range(p - 1, i, -1):
-                    value = multiply_add(get_lanes(U, (k, i, j)), get_lanes(Y, (s, k, j)), value)
-                put_lanes(Y, (s, k, i), multiply_add(get_lanes(U, (k, i, i)), get_lanes(Y, (s, k, i)), -value))
+                    value = add_term(get_lanes(U, (k, i, j)), get_lanes(Y, (s, k, j)), value)
+                put_lanes(Y, (s, k, i), finished(add_term(get_lanes(U, (k, i, i)), get_lanes(Y, (s, k, i)), -value)))
         if choose_lifts:
             _lift(sweep, k)
 
@@ -162,6 +166,7 @@ def orthonormalise(sweep: Sweep, parts: int) -> None:
 def _start(sweep: Sweep) -> None:
     """Fill the vectors with a fixed pseudo-random sequence, and undo all lifts."""
     Y, state = sweep.Y, 1
+    store(sweep.body, 0, 0.0)
     for k in range(Y.shape[1]):
         store(sweep.lifts, (k, 0), 1.0)
         store(sweep.counted, (k, 0), 1.0)
@@ -224,38 +229,63 @@ def _project(sweep: Sweep, inverse: Array) -> None:
             store(inverse, (t, s, 0), entry.hi)
 
 
+@step
+def _take_vectors(sweep: Sweep, vectors: Array) -> None:
+    """The vectors at their true scale, in float64."""
+    scale = splat(1.0)
+    for k in range(vectors.shape[1] - 1, -1, -1):
+        scale /= load(sweep.lifts, (k, 0))
+        for s in range(len(vectors)):
+            for i in range(vectors.shape[2]):
+                store(vectors, (s, k, i, 0), scale * load(sweep.Y, (s, k, i, 0)))
+
+
 @kernel
 def refine_clusters(
-    E: Array, D: Array, mass_root: Array, parts: int, shifts: Array, heads: Array, inverses: Array, report: Array
+    E: Array,
+    D: Array,
+    mass_root: Array,
+    parts: int,
+    tiny: bool,
+    settled: float,
+    shifts: Array,
+    heads: Array,
+    inverses: Array,
+    report: Array,
+    vectors: Array,
 ) -> None:
     """For each batch b of eight `shifts`, fill in heads[b] (count, p, 8) and inverses[b] (count, count, 8).
 
     report[b, 0] is the power of two that scales the heads, and report[b, 1] their relative change in the last solve.
+    It stops when that is below `settled`. Heads that may be `tiny` are cleared and filled in from behind.
+    vectors[b] (count, n, p, 8) gets the whole eigenvectors, unless its second axis is empty.
     """
     n, p, count, two = E.shape[1], E.shape[2], heads.shape[1], 2 * LANES
+    row = 2 * p + (p % 4 == 0)  # Rows a large power of two apart would evict each other from the cache.
     sweep = Sweep(
-        aligned(n * p * 2 * p, two).reshape((n, p, 2 * p, two)),
+        aligned(n * p * row, two).reshape((n, p, row, two)),
         aligned(count * n * p, two).reshape((count, n, p, two)),
         np.empty((n, LANES)),
         np.empty((n, LANES)),
         np.empty(LANES),
-        np.zeros((2 * p, 2 * p, two)),
     )
+    R, S = aligned(2 * p * p, two).reshape((2 * p, p, two)), aligned(p * p, two).reshape((p, p, two))
     weight = np.zeros((p, p, LANES))
     for b in range(len(shifts)):
-        factor(E, D, load(shifts, (b, 0)), sweep.U, sweep.window)
+        factor(E, D, load(shifts, (b, 0)), sweep.U, R, S)
         _start(sweep)
         for iteration in range(_MAX_ITERATIONS):
             solve_lower(sweep)
-            solve_upper(sweep, variable(iteration == 1))
+            solve_upper(sweep, variable(tiny and iteration == 1))
             orthonormalise(sweep, parts)
-            if iteration == 0:
+            if tiny and iteration == 0:
                 _clear_head(sweep)
                 continue
             change = _take_heads(sweep.Y, mass_root, heads[b], weight)
             store(report, (b, 1, 0), change)
-            if iteration > 1 and not anywhere(change > SETTLED):
+            if iteration > tiny and not anywhere(change > settled):
                 break
+        _take_vectors(sweep, vectors[b])
         if count > parts:
             _project(sweep, inverses[b])
         for i in range(LANES):

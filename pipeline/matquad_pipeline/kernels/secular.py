@@ -13,7 +13,7 @@ from .lanes import LANES, Lanes, anywhere, counting, fma, lane, load, splat, sqr
 from .multipole import ORDER, TO_SERIES, Tree, clear, clenshaw, near_poles, near_range, to_series, within
 
 # The iteration is cubic, so a relative step this small leaves an error below rounding.
-_LAST_STEP = 4e-6
+_LAST_STEP = 1e-5
 _MAX_ITERATIONS = 200
 
 

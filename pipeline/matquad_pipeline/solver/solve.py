@@ -7,8 +7,9 @@ import numpy as np
 from ..arrays import Array, binary_unit
 from ..recurrence import Recurrence
 from ..zeros import Zeros
+from .clusters import CLUSTER_GAP, Clusters, Problem, iterate
 from .divide import eigenpairs
-from .refine import Problem, refine
+from .refine import refine
 
 
 def solve(recurrence: Recurrence) -> Zeros:
@@ -20,6 +21,18 @@ def solve(recurrence: Recurrence) -> Zeros:
     # A vector that is still zero belongs to a zero whose weight is lost in the rounding of its neighbours'.
     vectors[~vectors.any(axis=1), 0] = 1e-300
     return Zeros.of_vectors(nodes / unit + centre, vectors, exponents - round(math.log2(root_unit)))
+
+
+def eigenvectors(recurrence: Recurrence) -> tuple[Array, Array]:
+    """For the zeros in ascending order: root vectors (N, p) at their true size, and unit eigenvectors (N, N)."""
+    problem, _, _, root_unit = _standardised(recurrence)
+    nodes, heads = eigenpairs(problem.E[0], problem.D[0])
+    clusters = Clusters.of(nodes, np.zeros(len(nodes)), CLUSTER_GAP)
+    roots, vectors = np.empty_like(heads), np.empty((len(nodes), len(nodes)), heads.dtype)
+    for members, found in iterate(problem, clusters, clusters.counts > 0, whole=True):
+        roots[members] = found.roots * np.ldexp(1 / root_unit, found.exponents)[:, :, None]
+        vectors[members] = found.vectors
+    return roots, vectors
 
 
 def _standardised(recurrence: Recurrence) -> tuple[Problem, float, float, float]:

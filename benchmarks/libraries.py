@@ -1,0 +1,126 @@
+"""Building and reading libraries: `python benchmarks/libraries.py`. It needs about 2 GB in the temporary folder."""
+
+import os
+import resource
+import shutil
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+from harness import Row, best_time, dense_time, in_new_process, show
+
+import matquad as mq
+from matquad_flows.clusters import ClusterChoice
+from matquad_pipeline.api import warm_up
+
+SWEEP = 'weight = "matrix_jacobi"\nn = "1..768"\np = 4'
+
+
+def write_plan(folder, rules):
+    """A plan whose library does not exist yet."""
+    shutil.rmtree(folder / "rules.zarr", ignore_errors=True)
+    (folder / "plan.toml").write_text(f'library = "rules.zarr"\n[[rules]]\n{rules}\n')
+    return folder / "plan.toml"
+
+
+def small_rules(count):
+    return f'weight = "jacobi"\nn = "1..20"\nparameters = {{ alpha = {list(range(50))}, beta = {[k / 64 for k in range(count // 1000)]} }}'
+
+
+def dense_loop_time():
+    """The sum over n = 1…768, from every 64th size; all of them would take some ten minutes."""
+    recurrence, sizes = mq.recurrence("matrix_jacobi", 768, 4), [1, 16, *range(64, 769, 64)]
+    times = [dense_time(recurrence.truncated(n), 0.05) for n in sizes]
+    return np.exp(np.interp(np.log(np.arange(1, 769)), np.log(sizes), np.log(times))).sum()
+
+
+def sweep_rows(folder):
+    command = [Path(sys.executable).with_name("matquad"), "build", write_plan(folder, SWEEP), "--workers", "2"]
+    private = {name: value for name, value in os.environ.items() if not name.startswith("PREFECT_")}
+    start = time.perf_counter()
+    subprocess.run(command, env=private | {"PREFECT_HOME": str(folder / "prefect")}, check=True, capture_output=True)
+    work = "`matquad build` of `matrix_jacobi`, p = 4, n = 1…768, two workers, cold Prefect server included"
+    yield Row.faster(work, time.perf_counter() - start, "a dense loop", dense_loop_time(), 15)
+
+    seconds = {}
+    for workers in (1, 2):
+        with ClusterChoice(workers=workers).open(workers) as cluster:
+            cluster.client.wait_for_workers(workers)
+            cluster.client.run(warm_up)
+            builds = (mq.build(write_plan(folder, SWEEP), scheduler=cluster.client, prefect=False) for _ in range(2))
+            seconds[workers] = min(report.seconds for report in builds)
+    yield Row.faster("the same, start-up excluded", seconds[2], "one worker", seconds[1], 1.8)
+
+
+def lookup_rows(folder):
+    mq.build(write_plan(folder, small_rules(20_000)), prefect=False)
+    library, fields = mq.open_library(folder / "rules.zarr"), ("nodes", "weights", "root_vectors")
+    keys = library.keys()
+    for i, key in enumerate(keys):
+        rule = library.get(key.weight, key.n)
+        np.savez(folder / f"{i}.npz", **{name: getattr(rule, name) for name in fields})
+    chosen = np.random.default_rng(0).permutation(len(keys))[:2000].tolist()
+
+    def from_library():
+        library = mq.open_library(folder / "rules.zarr")
+        for i in chosen:
+            rule = library.get(keys[i].weight, keys[i].n)
+            _ = [getattr(rule, name) for name in fields]
+
+    def from_files():
+        for i in chosen:
+            with np.load(folder / f"{i}.npz") as file:
+                _ = [file[name] for name in fields]
+
+    ours, theirs = (best_time(read) / len(chosen) for read in (from_library, from_files))
+    yield Row.faster("a random `get` among 20,000 small rules", ours, "`np.load` of an `.npz`", theirs, 1)
+
+
+def drive(plan):
+    report = mq.build(plan, prefect=False)
+    return report.seconds / report.computed, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024
+
+
+def open_and_get(location):
+    start = time.perf_counter()
+    mq.open_library(location).get("jacobi(25, 1)", 12)
+    return time.perf_counter() - start
+
+
+def scale_rows(folder):
+    (smaller, _), (larger, memory) = (in_new_process(drive, write_plan(folder, small_rules(10**k))) for k in (5, 6))
+    yield Row.within("a build of 10⁶ small rules, per rule", larger, "10⁵ rules", smaller, 1.3)
+    yield Row.below("its driver's peak memory", memory / 1e9, 1, "GB")
+    yield Row.below(
+        "opening it and getting one rule", 1e3 * in_new_process(open_and_get, folder / "rules.zarr"), 50, "ms"
+    )
+
+
+def unit_costs(folder):
+    """The seconds that the scheduler spends on a task, and that a worker spends on committing a pack."""
+    from matquad_storage import Archive
+
+    with ClusterChoice(workers=1).open(1) as cluster:
+        client, spent = cluster.client, time.process_time
+        before = spent(), client.run_on_scheduler(spent)
+        for i in range(1000):
+            client.submit(abs, i).result()
+        task = max(spent() - before[0], client.run_on_scheduler(spent) - before[1]) / 1000
+    archive, rules = Archive(folder / "costs.zarr"), [mq.gauss("matrix_jacobi", 8, 2)]
+    archive.create()
+    pack = best_time(lambda: archive.write_pack(rules), 0.5)
+    files = sum(path.is_file() for path in next((folder / "costs.zarr" / "packs").iterdir()).rglob("*"))
+    return task, pack, files
+
+
+def rows():
+    for part in (sweep_rows, lookup_rows, scale_rows):
+        with tempfile.TemporaryDirectory() as folder:
+            yield from part(Path(folder))
+
+
+if __name__ == "__main__":
+    show(rows())
