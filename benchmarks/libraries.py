@@ -27,7 +27,8 @@ def write_plan(folder, rules):
 
 
 def small_rules(count):
-    return f'weight = "jacobi"\nn = "1..20"\nparameters = {{ alpha = {list(range(50))}, beta = {[k / 64 for k in range(count // 1000)]} }}'
+    alpha, beta = list(range(50)), [k / 64 for k in range(count // 1000)]
+    return f'weight = "jacobi"\nn = "1..20"\nparameters = {{ alpha = {alpha}, beta = {beta} }}'
 
 
 def dense_loop_time():

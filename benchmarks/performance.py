@@ -5,10 +5,10 @@ from pathlib import Path
 
 import libraries
 import solver
-import tables
 from harness import DOCS, Row, in_new_process, machine, markdown_table, rewrite_page
 from matplotlib.figure import Figure
 
+import tables
 from matquad_flows.batches import LONGEST_SECONDS
 
 
