@@ -2,7 +2,7 @@
 
 from matquad_flows.report import BuildError, Failure, Progress, Report
 from matquad_flows.run import build
-from matquad_pipeline.api import gauss, recurrence
+from matquad_pipeline.api import anti_gauss, gauss, lobatto, radau, recurrence
 from matquad_pipeline.errors import (
     AccuracyError,
     CorruptLibrary,
@@ -11,6 +11,9 @@ from matquad_pipeline.errors import (
     MatquadWarning,
     RuleNotFound,
 )
+from matquad_pipeline.polynomials.cardinal import Interpolant
+from matquad_pipeline.polynomials.interpolation import cardinal_functions, interpolate
+from matquad_pipeline.polynomials.matrix_polynomial import MatrixPolynomial
 from matquad_pipeline.recurrence import Recurrence
 from matquad_pipeline.rule import Rule
 from matquad_pipeline.tables import read_table
@@ -23,6 +26,7 @@ from matquad_pipeline.weights.points import from_points
 from matquad_pipeline.weights.spec import weight
 from matquad_pipeline.weights.table import from_table
 from matquad_storage import Compaction, Key, Library, StorageError, Verification, compact, open_library, verify
+from matquad_storage.climbing import Integral, NotConverged
 
 __all__ = [
     "AccuracyError",
@@ -31,10 +35,14 @@ __all__ = [
     "CorruptLibrary",
     "Failure",
     "InputError",
+    "Integral",
+    "Interpolant",
     "Key",
     "Library",
     "MatquadError",
     "MatquadWarning",
+    "MatrixPolynomial",
+    "NotConverged",
     "Progress",
     "Recurrence",
     "Report",
@@ -44,7 +52,9 @@ __all__ = [
     "Verification",
     "Weight",
     "__version__",
+    "anti_gauss",
     "build",
+    "cardinal_functions",
     "compact",
     "from_factor",
     "from_function",
@@ -53,7 +63,10 @@ __all__ = [
     "from_points",
     "from_table",
     "gauss",
+    "interpolate",
+    "lobatto",
     "open_library",
+    "radau",
     "read_table",
     "recurrence",
     "verify",

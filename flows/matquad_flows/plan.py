@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from matquad_pipeline.errors import InputError, suggest
+from matquad_pipeline.kinds import fixed_ends, smallest_n
 from matquad_pipeline.limits import check_size
 from matquad_pipeline.weights.base import Weight
 from matquad_pipeline.weights.families import FAMILIES
@@ -85,7 +86,11 @@ def _expand(table: RulesTable, own: Mapping[str, Weight]) -> Iterator[Series]:
     for weight in _weights(table, own):
         check_size(table.n.largest, weight.p)
         for kind in table.kind:
-            yield Series(weight, kind, n)
+            fixed_ends(kind, weight.name, weight.support)
+            # A range from 1 may serve several kinds, of which some start at 2.
+            if not (possible := n[np.searchsorted(n, smallest_n(kind)) :]).size:
+                raise InputError(f"A {kind} rule needs n ≥ {smallest_n(kind)}.")
+            yield Series(weight, kind, possible)
 
 
 def _weights(table: RulesTable, own: Mapping[str, Weight]) -> Iterator[Weight]:

@@ -4,11 +4,13 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
 import psutil
 
 from . import costs
+from .arrays import as_numbers
 from .errors import AccuracyError, InputError, MatquadError
-from .kinds import check_kind
+from .kinds import check_kind, fixed_ends, smallest_n
 from .limits import check_size
 from .recurrence import Recurrence
 from .rule import Rule
@@ -64,12 +66,43 @@ def gauss(weight: Source, n: int | None = None, p: int | None = None) -> Rule:
     return make_rule(weight, "gauss", n, p)
 
 
+def radau(weight: Source, n: int | None = None, p: int | None = None, end: str | float = "left") -> Rule:
+    """The Gauss–Radau rule with n·p zeros, exact to degree 2n − 2.
+
+    It has a node of multiplicity p at `end`: the "left" or "right" end of the support, or any number.
+    """
+    if isinstance(end, str):
+        if end not in ("left", "right"):
+            raise InputError(f'end must be "left", "right" or a number, not {end!r}.')
+        return make_rule(weight, f"radau_{end}", n, p)
+    weight, n = resolve(weight, n, p)
+    fixed = _places("end", [end], 1)
+    kinds = dict(zip(weight.support or (), ("radau_left", "radau_right"), strict=False))
+    return _one_rule(weight, kinds.get(fixed[0], "radau"), n, fixed)
+
+
+def lobatto(
+    weight: Source, n: int | None = None, p: int | None = None, ends: tuple[float, float] | None = None
+) -> Rule:
+    """The Gauss–Lobatto rule with n·p zeros, exact to degree 2n − 3.
+
+    It has nodes of multiplicity p at both ends of the support, or at the given `ends`.
+    """
+    if ends is None:
+        return make_rule(weight, "lobatto", n, p)
+    weight, n = resolve(weight, n, p)
+    return _one_rule(weight, "lobatto", n, _places("ends", ends, 2))
+
+
+def anti_gauss(weight: Source, n: int | None = None, p: int | None = None) -> Rule:
+    """The rule with n·p zeros whose error, up to degree 2n − 1, is minus that of the Gauss rule for n − 1."""
+    return make_rule(weight, "anti_gauss", n, p)
+
+
 def make_rule(weight: Source, kind: str, n: int | None = None, p: int | None = None) -> Rule:
     """One rule of any kind."""
     weight, n = resolve(weight, n, p)
-    check_kind(kind)
-    _require_memory(weight, n, costs.peak_bytes(weight, n))
-    return _rule(weight, kind, weight.recurrence(n))
+    return _one_rule(weight, kind, n, fixed_ends(check_kind(kind), weight.name, weight.support))
 
 
 def make_rules(weight: Weight, jobs: Sequence[tuple[str, int]]) -> Iterator[Rule | Exception]:
@@ -80,7 +113,8 @@ def make_rules(weight: Weight, jobs: Sequence[tuple[str, int]]) -> Iterator[Rule
             yield failure
             continue
         try:
-            yield _rule(weight, check_kind(kind), longest.truncated(n))
+            fixed = fixed_ends(check_kind(kind), weight.name, weight.support)
+            yield _rule(weight, kind, longest.truncated(n), fixed)
         except Exception as error:
             yield error
 
@@ -105,19 +139,41 @@ def _longest_recurrence(weight: Weight, sizes: list[int]) -> tuple[Recurrence | 
     return longest, failure
 
 
-def _rule(weight: Weight, kind: str, coefficients: Recurrence) -> Rule:
+def _places(name: str, values: Any, count: int) -> tuple[float, ...]:
+    """The fixed nodes that a user names."""
+    places = as_numbers(name, values, finite=False)
+    if places.shape != (count,) or np.iscomplexobj(places) or not (np.diff(places) > 0).all():
+        raise InputError(f"{name} must be {'a real number' if count == 1 else '(a, b) with a < b'}, not {values!r}.")
+    if not np.isfinite(places).all():
+        raise InputError(
+            f"A node cannot be fixed at an infinite or undefined place, as {name} = {places.tolist()} asks."
+        )
+    return tuple(places.tolist())
+
+
+def _one_rule(weight: Weight, kind: str, n: int, fixed: tuple[float, ...]) -> Rule:
+    _require_memory(weight, n, costs.peak_bytes(weight, n))
+    return _rule(weight, kind, weight.recurrence(n), fixed)
+
+
+def _rule(weight: Weight, kind: str, coefficients: Recurrence, fixed: tuple[float, ...]) -> Rule:
     from .check import check
+    from .companions import altered, pinned
     from .solver.solve import solve
     from .twins import require_determined
 
+    if coefficients.n < smallest_n(kind):
+        raise InputError(f"A {kind} rule needs n ≥ {smallest_n(kind)}, not n = {coefficients.n}.")
+    if kind != "gauss":
+        coefficients = altered(coefficients, fixed)
     try:
-        if (zeros := weight.zeros(coefficients.n)) is None:
+        if (zeros := weight.zeros(coefficients.n) if kind == "gauss" else None) is None:
             zeros = solve(coefficients)
             if twin := coefficients._twin:
                 require_determined(weight.name, zeros, solve(twin))
     except AccuracyError as error:
         raise AccuracyError(f"{weight.name} at n = {coefficients.n}, p = {weight.p}: {error}") from None
-    rule = Rule(weight.name, kind, *collect(zeros), coefficients, 0.0, weight.support)
+    rule = Rule(weight.name, kind, *collect(pinned(zeros, fixed)), coefficients, 0.0, weight.support)
     return replace(rule, residual=check(rule))
 
 

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from .arrays import EPS, Array, adjoint, as_numbers, hermitian_part, not_hermitian, polar, read_only
 from .errors import InputError
 from .limits import check_size, positive_integer
+from .polynomials import orthonormal
 
 
 class Remainders(NamedTuple):
@@ -106,6 +107,14 @@ class Recurrence:
         rest, twin = self._remainders, self._twin and self._twin.truncated(n)
         rest = rest and Remainders(rest.E[:n], rest.D[:n], rest.mass_root)
         return self._trusted(self._E[:n], self._D[:n], self._mass, self._mass_root, rest, twin)
+
+    def evaluate(self, x: ArrayLike, derivative: int = 0) -> Array:
+        """P₀(x)…Pₙ(x), or a derivative, as (…, n+1, p, p). Without Dₙ, the last is DₙPₙ, which has the same zeros."""
+        return orthonormal.evaluate(self._E, self._D, self._mass_root, x, derivative)
+
+    def kernel(self, x: ArrayLike, y: ArrayLike) -> Array:
+        """The reproducing kernel Kₙ₋₁(x, y) = Σ Pₖ(y)ᴴPₖ(x) over k < n, as (…, p, p). x and y are broadcast."""
+        return orthonormal.kernel(self._E, self._D, self._mass_root, x, y)
 
     def __reduce__(self) -> tuple[object, ...]:
         # Pickled arrays come back writeable unless they pass through here.

@@ -6,11 +6,13 @@ from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .arrays import Array, as_numbers, read_only
 from .errors import InputError
-from .integration import Integrand, quadrature_sum
+from .integration import Integrand, quadrature_sum, values_at
 from .kinds import degree_of
+from .polynomials.cardinal import Basis, Interpolant
 from .recurrence import Recurrence
 
 
@@ -68,6 +70,18 @@ class Rule:
         which stands for that multiple of I. A callable gets one x at a time, or all nodes at once if `vectorized`.
         """
         return quadrature_sum(self.nodes, self.weights, F, G, vectorized)
+
+    def lagrange(self, x: ArrayLike) -> Array:
+        """The cardinal functions Wᵢ(x) as (…, k, p, p): Wᵢ(xⱼ)Vⱼ is Vⱼ for i = j, and otherwise zero."""
+        return self._basis.cardinal_functions(x)
+
+    def interpolate(self, F: Integrand, *, vectorized: bool = False) -> Interpolant:
+        """The polynomial P of degree n − 1 with P(xᵢ)Vᵢ = F(xᵢ)Vᵢ. F is given as for `integrate`."""
+        return self._basis.interpolant(values_at("F", F, self.nodes, self.p, vectorized))
+
+    @cached_property
+    def _basis(self) -> Basis:
+        return Basis(self.recurrence, self.multiplicities)
 
     def mapped(self, a: float, b: float) -> Self:
         """The rule moved from its bounded interval to [a, b], with the weights scaled by the ratio of lengths."""

@@ -1,6 +1,6 @@
 """Looking rules up."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import lru_cache, partial
 from typing import Any, NamedTuple
 
@@ -13,6 +13,7 @@ from matquad_pipeline.limits import MAX_ZEROS, check_size, positive_integer
 from matquad_pipeline.rule import Rule
 from matquad_pipeline.weights.spec import canonical, is_family
 
+from .climbing import Integral, climb
 from .contents import Contents
 from .groups import damage, header_key
 from .index import KIND, PACK, POSITION, WEIGHT, N, P
@@ -86,6 +87,24 @@ class Library:
             if degree_of(kind, n) >= degree:
                 return self.get(weight, n, p, kind)
         raise self._not_found(selection, min(degree // 2 + 1, MAX_ZEROS), f"degree at least {degree}")
+
+    def integrate(
+        self,
+        weight: str,
+        F: Callable[[Any], Any],
+        G: Callable[[Any], Any] | None = None,
+        p: int | None = None,
+        rtol: float = 1e-10,
+        *,
+        atol: float = 0.0,
+        vectorized: bool = False,
+    ) -> Integral:
+        """∫ F W Gᴴ from ever larger stored Gauss rules, until it settles. `NotConverged` if they run out first."""
+        self._contents.refresh()
+        selection = self._select(weight, p, "gauss")
+        if not (sizes := np.unique(selection.entries[:, N]).tolist()):
+            raise self._not_found(selection, 1, "any n")
+        return climb(lambda n: self.get(weight, n, p), sizes, F, G, rtol, atol, vectorized)
 
     def keys(self) -> list[Key]:
         """The (weight, kind, n, p) of every rule, sorted."""

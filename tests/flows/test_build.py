@@ -188,3 +188,17 @@ def test_an_absent_scheduler_is_bad_input(write_plan, tmp_path, closed_port, mon
     with pytest.raises(mq.InputError, match="Cannot reach a Dask scheduler"):
         mq.build(write_plan('weight = "legendre"\nn = 1'), scheduler=f"tcp://127.0.0.1:{closed_port}", prefect=False)
     assert not (tmp_path / "rules.zarr").exists()
+
+
+def test_every_kind_is_built_stored_and_verified(build, write_plan, tmp_path):
+    kinds = ["gauss", "radau_left", "radau_right", "lobatto", "anti_gauss"]
+    assert counts(build(write_plan(f'weight = "matrix_jacobi"\nn = "1..6"\np = 2\nkind = {kinds}'))) == (28, 0, 0)
+    library, arguments = mq.open_library(tmp_path / "rules.zarr"), ("matrix_jacobi", 5, 2)
+    direct = [mq.gauss, mq.radau, lambda *arguments: mq.radau(*arguments, end="right"), mq.lobatto, mq.anti_gauss]
+    for kind, make in zip(kinds, direct, strict=True):
+        stored, rule = library.get(*arguments, kind=kind), make(*arguments)
+        assert (stored.kind, stored.degree) == (kind, rule.degree)
+        np.testing.assert_array_equal(stored.weights, rule.weights)
+        np.testing.assert_array_equal(stored.recurrence.E, rule.recurrence.E)
+        np.testing.assert_array_equal(stored.recurrence.D, rule.recurrence.D)
+    assert mq.verify(tmp_path / "rules.zarr").ok

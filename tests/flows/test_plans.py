@@ -74,6 +74,8 @@ def test_real_sizes_are_within_the_limits(write_plan, table, jobs):
         ('weight = "legendr"\nn = 1', "Did you mean 'legendre'?"),
         ("weight = 3\nn = 1", "weight must be text"),
         ("weight = []\nn = 1", "empty list"),
+        ('weight = "laguerre"\nn = 3\nkind = "radau_right"', "is infinite"),
+        ('weight = "legendre"\nn = 1\nkind = "lobatto"', "needs n ≥ 2"),
         ('weight = "legendre"\nn = 1\nkind = "gaus"', "Did you mean 'gauss'?"),
         ('weight = "legendre"\nn = 0', "n must be at least 1, not 0"),
         ('weight = "legendre"\nn = "-2..4"', "n must be at least 1, not -2"),

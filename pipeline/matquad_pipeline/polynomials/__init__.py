@@ -1,0 +1,1 @@
+"""Matrix polynomials and interpolation (Sinap and Van Assche, sections 2 to 4)."""
