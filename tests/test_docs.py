@@ -4,6 +4,7 @@ Each page runs from top to bottom in an empty folder. A block whose first line i
 under that name; other `python` blocks share one namespace; `$` lines of `console` blocks run in a shell.
 """
 
+import importlib
 import os
 import re
 import subprocess
@@ -22,10 +23,12 @@ PAGES = [page for page in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))] 
 def test_the_examples_of_a_page_run_and_its_links_lead_somewhere(page, tmp_path, monkeypatch):
     text, namespace = page.read_text(encoding="utf-8"), {}
     monkeypatch.chdir(tmp_path)
+    monkeypatch.syspath_prepend(tmp_path)
     monkeypatch.setenv("PATH", f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}")
     for language, code in BLOCK.findall(text):
         if name := re.match(r"# (\w+\.\w+)\n", code):
             Path(name[1]).write_text(code, encoding="utf-8")
+            importlib.invalidate_caches()
         elif language == "python":
             exec(compile(code, str(page), "exec"), namespace)
         elif language == "console":
