@@ -28,4 +28,5 @@ def peak_bytes(weight: Weight, n: Any) -> Any:
     """The memory needed while a rule is computed. The weight matrices alone can take 8·n·p³ bytes."""
     zeros, p = np.multiply(n, float(weight.p)), weight.p
     nodes = zeros / p * weight.nodes_per_block
-    return (2**20 + zeros * (500 + 500 * p) + 24 * nodes * p * p).astype(np.int64)
+    per_zero = 150 * (1 + p) if weight.has_own_zeros else 500 * (1 + p)
+    return (2**20 + zeros * per_zero + 24 * nodes * p * p).astype(np.int64)
