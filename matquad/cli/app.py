@@ -6,7 +6,7 @@ import typer
 
 from matquad_pipeline.version import __version__
 
-from . import building, maintenance, reading, scheduling
+from . import building, maintenance, plotting, reading, scheduling
 
 app = typer.Typer(
     help="Compute matrix-valued Gauss quadrature rules, and build libraries of them.",
@@ -21,6 +21,7 @@ app.command()(building.build)
 app.command()(scheduling.schedule)
 app.command()(reading.rule)
 app.command()(reading.get)
+app.command()(plotting.plot)
 app.command("list")(reading.list_rules)
 app.command()(reading.families)
 app.command()(maintenance.verify)

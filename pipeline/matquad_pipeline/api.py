@@ -174,7 +174,7 @@ def _rule(weight: Weight, kind: str, coefficients: Recurrence, fixed: tuple[floa
     except AccuracyError as error:
         raise AccuracyError(f"{weight.name} at n = {coefficients.n}, p = {weight.p}: {error}") from None
     rule = Rule(weight.name, kind, *collect(pinned(zeros, fixed)), coefficients, 0.0, weight.support)
-    return replace(rule, residual=check(rule))
+    return replace(rule, residual=check(rule), _source=weight if weight.has_values else None)
 
 
 def _require_memory(weight: Weight, n: int, needed: Any) -> None:

@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,6 +14,11 @@ from .integration import Integrand, quadrature_sum, values_at
 from .kinds import degree_of
 from .polynomials.cardinal import Basis, Interpolant
 from .recurrence import Recurrence
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from .weights.base import Weight
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -38,6 +43,8 @@ class Rule:
     """The result of the rule's self-check."""
     support: tuple[float, float] | None
     """The smallest interval that holds the weight, if it is known. Its ends may be infinite."""
+    _source: "Weight | None" = None
+    """The weight before any mapping, for `plot`. It may hold a user's function, so it is never pickled or stored."""
 
     def __post_init__(self) -> None:
         for name in ("nodes", "multiplicities", "weights", "log_scales", "root_vectors"):
@@ -110,9 +117,18 @@ class Rule:
             support=(a, b),
         )
 
+    def plot(self, weight: "Weight | str | None" = None, *, figure: "Figure | None" = None) -> "Figure":
+        """A picture of W above the nodes and the sizes of their weights, in a new figure or in the given empty one.
+
+        `weight` supplies W to a rule that does not know it, such as a stored rule of a user's weight.
+        """
+        from .plotting import plot
+
+        return plot(self, weight, figure)
+
     def __reduce__(self) -> tuple[object, ...]:
         # Pickled arrays come back writeable unless they pass through the constructor.
-        return type(self), tuple(getattr(self, field.name) for field in fields(self))
+        return type(self), tuple(getattr(self, field.name) for field in fields(self) if field.name != "_source")
 
     def __repr__(self) -> str:
         return f"Rule({self.weight!r}, kind={self.kind!r}, n={self.n}, p={self.p}, degree={self.degree})"

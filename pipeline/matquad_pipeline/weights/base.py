@@ -8,11 +8,14 @@ from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 
+from ..arrays import Array, as_numbers
 from ..chains import Chain
 from ..errors import InputError
 from ..recurrence import Recurrence
 from ..zeros import Zeros
+from .scaled import Scaled
 
 MAX_NAME_LENGTH = 200
 
@@ -27,6 +30,8 @@ class Weight(ABC):
     """The smallest interval that holds the weight, if it is known."""
     has_own_zeros = False
     """Whether `zeros` gives any."""
+    has_values = False
+    """Whether `density` and `point_masses` can say what W is. Moments, for one, do not determine it."""
 
     is_family = True
     """Whether the name alone says what the weight is."""
@@ -73,6 +78,33 @@ class Weight(ABC):
     def recurrence_seconds(self, n: int) -> float:
         """Roughly how long `recurrence(n)` takes."""
         return 1e-4 + 1e-7 * n * self.p**2
+
+    def density(self, x: ArrayLike) -> Scaled:
+        """W at the points x, without its point masses. An end of the support, where W may be singular, gives zero."""
+        if not self.has_values or self.support is None:
+            raise InputError(f"The values of {self.name} are not known. Families, functions and tables have values.")
+        points = np.atleast_1d(as_numbers("x", x))
+        if points.ndim != 1 or np.iscomplexobj(points):
+            raise InputError(f"x must be a real number or a list of them, not {points.dtype} of shape {points.shape}.")
+        inside = self._has_density_at(points)
+        values = self._density(points[inside]) if inside.any() else Scaled(np.empty(0), np.empty((0, self.p, self.p)))
+        return values.placed(inside)
+
+    def _has_density_at(self, x: Array) -> Array:
+        left, right = self.support or (0, 0)
+        return (left < x) & (x < right)
+
+    def _density(self, x: Array) -> Scaled:
+        """W at one or more points that `_has_density_at` accepts. A weight that has values provides this."""
+        raise NotImplementedError
+
+    def point_masses(self) -> tuple[Array, Array]:
+        """The distinct points (k,) that carry a mass of their own, and those masses (k, p, p)."""
+        return np.empty(0), np.empty((0, self.p, self.p))
+
+    def breaks(self) -> Array:
+        """The places where the density is known to begin, end, jump or bend."""
+        return np.array(self.support or ())
 
     def labelled(self, text: str) -> Self:
         """A copy whose rules and messages carry this text as its name."""

@@ -39,6 +39,18 @@ class Classical(ABC):
         """∫w, as an `arb` at the working precision."""
 
     @abstractmethod
+    def log_value(self, x: Any) -> Any:
+        """log w(x), for an `arb` inside the support."""
+
+    def log_density(self, x: Array) -> Array:
+        """log(w(x) / ∫w). With a huge exponent the two logarithms cancel to many digits, hence the precision."""
+        from ..precision import precision, real
+
+        with precision(192):
+            log_mass = self.mass().log()
+            return np.array([float(self.log_value(real(point)) - log_mass) for point in x.tolist()])
+
+    @abstractmethod
     def equation(self) -> tuple[Fraction | int, ...]:
         """The differential equation, in the form that `kernels.marching` describes."""
 
@@ -85,6 +97,11 @@ class Jacobi(Classical):
         A, B = real(self.alpha + 1), real(self.beta + 1)
         return real(2) ** (A + B - 1) * A.gamma() * B.gamma() / (A + B).gamma()
 
+    def log_value(self, x: Any) -> Any:
+        from ..precision import real
+
+        return real(self.alpha) * (1 - x).log() + real(self.beta) * (1 + x).log()
+
     def equation(self) -> tuple[Fraction | int, ...]:
         return 1, 1, 1, -1, self.beta + 1, self.alpha + 1, 0
 
@@ -109,6 +126,11 @@ class Laguerre(Classical):
 
         return real(self.alpha + 1).gamma()
 
+    def log_value(self, x: Any) -> Any:
+        from ..precision import real
+
+        return real(self.alpha) * x.log() - x
+
     def equation(self) -> tuple[Fraction | int, ...]:
         return 0, 1, 1, 0, self.alpha + 1, 1, 0
 
@@ -131,6 +153,9 @@ class Hermite(Classical):
         from ..precision import real
 
         return real(0.5).gamma()
+
+    def log_value(self, x: Any) -> Any:
+        return -x * x
 
     def equation(self) -> tuple[Fraction | int, ...]:
         return 1, 0, 1, 0, 0, 0, 2

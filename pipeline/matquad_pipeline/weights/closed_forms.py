@@ -1,18 +1,20 @@
 """The families whose recurrences are known in closed form."""
 
+import math
 from collections.abc import Sequence
 from fractions import Fraction
 from typing import Any
 
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import Array, adjoint
 from ..chains import MASS_RANGE
 from ..errors import InputError
 from ..recurrence import Recurrence, Remainders
 from ..zeros import Zeros
 from .base import Weight
 from .classical import Classical, Jacobi
+from .scaled import Scaled, from_logs, log_abs, scaled
 
 # The gamma function of an exponent near 10¹² needs some 45 bits beyond those that are kept.
 MASS_BITS = 192
@@ -39,7 +41,7 @@ def _with_diagonal_mass(E: Array, D: Array, masses: Sequence[Any]) -> Recurrence
 class Diagonal(Weight):
     """Classical weights, repeated down the diagonal."""
 
-    has_own_zeros = True
+    has_own_zeros = has_values = True
 
     def __init__(self, name: str, p: int, entries: Sequence[Classical], normalized: bool) -> None:
         self.name, self.p, self.support = name, p, entries[0].support
@@ -71,9 +73,16 @@ class Diagonal(Weight):
         scalars = [entry.zeros(n, mass) for entry, mass in zip(self._entries, self._masses(), strict=True)]
         return scalars[0] if self.p == 1 else Zeros.of_diagonal(self._repeated(scalars))
 
+    def _density(self, x: Array) -> Scaled:
+        scalars = [e.log_density(x) + math.log(mass) for e, mass in zip(self._entries, self._masses(), strict=True)]
+        logs, diagonals = from_logs(np.column_stack(self._repeated(scalars))[:, :, None])
+        return Scaled(logs, diagonals * np.eye(self.p))
+
 
 class MatrixGegenbauer(Weight):
     """The weight of Koelink, de los Ríos and Román, with ℓ = (p − 1)/2."""
+
+    has_values = True
 
     def __init__(self, name: str, p: int, nu: float, normalized: bool) -> None:
         self.name, self.p, self.support = name, p, Jacobi.support
@@ -103,9 +112,31 @@ class MatrixGegenbauer(Weight):
         D[:, :, j, j] = np.moveaxis(diagonal, -1, 0)
         return _with_diagonal_mass(E, D, self._masses())
 
+    def _density(self, x: Array) -> Scaled:
+        """L T Lᵀ, with L[i,k] = (i choose k) cᵢ₋ₖ(x), where c are the polynomials C^(ν+k) scaled to c(1) = 1."""
+        p, nu, k = self.p, self._nu, np.arange(self.p)
+        log_factorials = np.cumsum(np.log(k.clip(1)))
+        log_binomials = log_factorials[:, None] - log_factorials - log_factorials[np.abs(k[:, None] - k)]
+        c, before, current = np.zeros((len(x), p, p)), np.zeros((len(x), p)), np.ones((len(x), p))
+        for n in range(p):
+            c[:, k[n:], k[: p - n]] = current[:, : p - n]
+            before, current = current, (2 * (n + k + nu) * x[:, None] * current - n * before) / (n + 2 * (k + nu))
+        log_T = np.outer(np.log1p(-x) + np.log1p(x), k) + [self._log_pivot(j) for j in range(p)]
+        factor = from_logs(log_binomials + log_abs(c) + log_T[:, None, :] / 2, np.sign(c))
+        exponent = Fraction(nu) - Fraction(1, 2)
+        return factor.squared().times(Jacobi(exponent, exponent).log_density(x) + math.log(self._masses()[0]))
+
+    def _log_pivot(self, k: int) -> float:
+        """log(T[k,k] / T[0,0]) at x = 0."""
+        m, nu, j = self.p - 1, self._nu, np.arange(k)
+        above, below = (j + 1, nu + j, 2 * nu + (m + j)), (nu + 0.5 + j, m - k + 1 + j, 2 * nu + (k - 1 + j))
+        return float(np.log(above).sum() - np.log(below).sum())
+
 
 class MatrixChebyshev(Weight):
     """Durán's weight with constant coefficients Eₖ = B and Dₖ = A, and mass I."""
+
+    has_values = True
 
     def __init__(self, name: str, p: int, a: float, b: float) -> None:
         self.name, self.p = name, p
@@ -121,3 +152,12 @@ class MatrixChebyshev(Weight):
     def recurrence(self, n: int) -> Recurrence:
         A, B = self._blocks()
         return Recurrence._trusted(np.tile(B, (n, 1, 1)), np.tile(A, (n, 1, 1)), np.eye(self.p))
+
+    def _density(self, x: Array) -> Scaled:
+        """A^(−½) (4 − K²)^½ A^(−½) / 2π with K = A^(−½) (x − B) A^(−½), over the eigenvalues of K in (−2, 2)."""
+        A, B = self._blocks()
+        values, vectors = np.linalg.eigh(A)
+        inverse_root = (vectors / np.sqrt(values)) @ vectors.T
+        t, U = np.linalg.eigh(inverse_root @ (x[:, None, None] * np.eye(self.p) - B) @ inverse_root)
+        V, heights = inverse_root @ U, np.sqrt(4 - t.clip(-2, 2) ** 2) / (2 * np.pi)
+        return scaled((V * heights[:, None, :]) @ adjoint(V))

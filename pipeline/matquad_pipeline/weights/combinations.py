@@ -14,6 +14,7 @@ from ..recurrence import Recurrence
 from ..zeros import Zeros
 from .base import OwnWeight, Weight
 from .points import Points
+from .scaled import Scaled, total
 
 
 class Multiple(Weight):
@@ -27,7 +28,7 @@ class Multiple(Weight):
         self.factor, self.weight = float(factor), weight
         inner = f"({weight.name})" if isinstance(weight, Sum) else weight.name
         self.name, self.p, self.support = f"{self.factor:g} * {inner}", weight.p, weight.support
-        self.has_own_zeros = weight.has_own_zeros
+        self.has_own_zeros, self.has_values = weight.has_own_zeros, weight.has_values
 
     def content(self) -> tuple[Any, ...]:
         return self.factor, self.weight.digest
@@ -54,6 +55,16 @@ class Multiple(Weight):
     def recurrence_seconds(self, n: int) -> float:
         return self.weight.recurrence_seconds(n)
 
+    def _density(self, x: Array) -> Scaled:
+        return self.weight.density(x).times(math.log(self.factor))
+
+    def point_masses(self) -> tuple[Array, Array]:
+        points, masses = self.weight.point_masses()
+        return points, self.factor * masses
+
+    def breaks(self) -> Array:
+        return self.weight.breaks()
+
 
 class Sum(OwnWeight):
     """W₁ + W₂ + …"""
@@ -68,6 +79,7 @@ class Sum(OwnWeight):
         ends = [*first.support, *second.support] if first.support and second.support else None
         self.support = (min(ends), max(ends)) if ends else None
         self.terms: list[tuple[float, Weight]] = _merged([*_terms(first, 1.0), *_terms(second, 1.0)])
+        self.has_values = first.has_values and second.has_values
 
     def content(self) -> tuple[Any, ...]:
         return tuple((factor, weight.digest) for factor, weight in self.terms)
@@ -81,6 +93,18 @@ class Sum(OwnWeight):
 
     def recurrence_seconds(self, n: int) -> float:
         return sum(weight.recurrence_seconds(n) for _, weight in self.terms) + 5e-4 * n + 2e-9 * (n * self.p) ** 3
+
+    def _density(self, x: Array) -> Scaled:
+        return total([weight.density(x).times(math.log(factor)) for factor, weight in self.terms])
+
+    def point_masses(self) -> tuple[Array, Array]:
+        for factor, weight in self.terms:
+            if isinstance(weight, Points):  # After merging, at most one term is.
+                return weight.points, factor * weight.masses
+        return super().point_masses()
+
+    def breaks(self) -> Array:
+        return np.concatenate([weight.breaks() for _, weight in self.terms])
 
 
 def _terms(weight: Weight, factor: float) -> list[tuple[float, Weight]]:

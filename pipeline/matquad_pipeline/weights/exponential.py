@@ -5,6 +5,7 @@ and the precision rises until the two agree: first in double-double, then with f
 """
 
 import math
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,7 @@ from ..recurrence import Recurrence, Remainders
 from .base import Weight
 from .classical import Classical, Laguerre
 from .closed_forms import MASS_BITS, require_representable
+from .scaled import Scaled, from_logs, log_abs
 
 # Far beyond float64, because the smallest weights magnify errors in the recurrence.
 _AGREEMENT = 1e-24
@@ -26,6 +28,8 @@ _MAX_ROOT_CONDITION = 1e18
 
 class Exponential(Weight):
     """w(x) e^(Ax) e^(Aᵀx), after Durán and Grünbaum."""
+
+    has_values = True
 
     def __init__(self, name: str, p: int, scalar: Classical, a: float, normalized: bool) -> None:
         self.name, self.p, self.support = name, p, scalar.support
@@ -39,6 +43,27 @@ class Exponential(Weight):
             mass = real(1) if self._normalized else self._scalar.mass()
         require_representable(self.name, [mass])
         return mass
+
+    def _density(self, x: Array) -> Scaled:
+        (logs, signs), k = self._first_row(x), np.arange(self.p)
+        shift = k - k[:, None]
+        factor = from_logs(np.where(shift >= 0, logs[:, shift], -np.inf), signs[:, shift])
+        return factor.squared().times(self._scalar.log_density(x) + self._log_scalar_mass)
+
+    def _first_row(self, x: Array) -> tuple[Array, Array]:
+        """The logarithms and the signs of (ax)ʲ/j!, as (k, p). The other rows of e^(Ax) are shifts of this one."""
+        j = np.arange(self.p)
+        steps = math.log(abs(self._a)) + log_abs(x)[:, None] - np.log(j[1:])
+        return np.cumsum(np.c_[np.zeros(len(x)), steps], axis=1), (np.sign(self._a) * np.sign(x)[:, None]) ** j
+
+    @cached_property
+    def _log_scalar_mass(self) -> float:
+        """log ∫w after any normalisation. The trace of e^(Ax) e^(Aᵀx) needs a Gauss rule of p points."""
+        if not self._normalized:
+            return math.log(self._scalar_mass())
+        nodes, _, sizes, exponents = self._scalar.zeros(self.p, self._scalar_mass())
+        terms = 2 * self._first_row(nodes)[0] + np.log(np.arange(self.p, 0, -1) / self.p)
+        return -float(np.logaddexp.reduce(terms + (np.log(sizes) + math.log(2) * exponents)[:, None], axis=None))
 
     def recurrence_seconds(self, n: int) -> float:
         compiled = 1e-4 + n * (1e-5 + 2e-8 * self.p**3 * min(self.p, 32))

@@ -16,6 +16,7 @@ from .families import MAX_EXPONENT
 from .grids import first_grid, probes
 from .mesh import Mesh
 from .samples import intervals_of, real_if_possible
+from .scaled import Scaled, scaled
 
 
 def from_function(
@@ -38,6 +39,8 @@ def from_factor(
 
 class Function(OwnWeight):
     """A user's callable on ascending `intervals`, each with a pair of `exponents`."""
+
+    has_values = True
 
     def __init__(
         self, call: Callable[[Any], Any], is_factor: bool, support: Any, exponents: Any, vectorized: bool, source: str
@@ -101,6 +104,18 @@ class Function(OwnWeight):
         except Exception as error:
             place = f"x from {x.min()} to {x.max()}"
             raise InputError(f"{self.symbol} raised {type(error).__name__} for {place}: {error}") from error
+
+    def _has_density_at(self, x: Array) -> Array:
+        return np.asarray(((self.intervals[:, 0] < x[:, None]) & (x[:, None] < self.intervals[:, 1])).any(axis=1))
+
+    def _density(self, x: Array) -> Scaled:
+        values, owners = scaled(self.values(x)), np.searchsorted(self.intervals[:, 0], x) - 1
+        exponents = self.exponents[owners]
+        distances = np.where(exponents == 0, 1, np.abs(x[:, None] - self.intervals[owners]))
+        return (values.squared() if self.is_factor else values).times((exponents * np.log(distances)).sum(axis=1))
+
+    def breaks(self) -> Array:
+        return self.intervals.ravel()
 
     def chain(self, n: int) -> Chain:
         mesh = Mesh(self, n)

@@ -27,6 +27,8 @@ def from_points(x: ArrayLike, W: ArrayLike, *, clip: float | None = None, where:
 class Points(OwnWeight):
     """Positive semidefinite `masses` at distinct, ascending `points`."""
 
+    has_values = True
+
     def __init__(self, points: Array, masses: Array) -> None:
         used = masses.any(axis=(1, 2))
         if not used.any():
@@ -39,6 +41,15 @@ class Points(OwnWeight):
 
     def content(self) -> tuple[Any, ...]:
         return self.points, self.masses
+
+    def _has_density_at(self, x: Array) -> Array:
+        return np.zeros(len(x), bool)
+
+    def point_masses(self) -> tuple[Array, Array]:
+        return self.points, self.masses
+
+    def breaks(self) -> Array:
+        return np.empty(0)
 
     def shortfall(self, largest: int) -> str:
         rank = len(self._columns()[0])

@@ -12,6 +12,7 @@ from ..errors import InputError, MatquadWarning
 from .base import OwnWeight, Weight
 from .densities import Panels, settled_chain, unit_rule
 from .samples import Where, clipped, factors, intervals_of, rows_of
+from .scaled import Scaled, scaled
 
 # A step is taken for a gap in the table if it is this many times wider than the steps on both sides, and holds this
 # share of the mass.
@@ -88,6 +89,7 @@ class Table(OwnWeight, Panels):
     """Segments from `lefts` to `rights`, with the values of W at both ends."""
 
     own_order = 1
+    has_values = True
 
     def __init__(self, lefts: Array, rights: Array, starts: Array, ends: Array) -> None:
         self.name, self.p, self.support = "table", starts.shape[1], (float(lefts[0]), float(rights[-1]))
@@ -106,6 +108,16 @@ class Table(OwnWeight, Panels):
         W = np.einsum("q,kab->kqab", t[::-1], self._starts[chosen]) + np.einsum("q,kab->kqab", t, self._ends[chosen])
         R = factors(W.reshape(-1, self.p, self.p)) * np.sqrt(widths * weights).reshape(-1, 1, 1)
         return ((self.lefts[chosen, None] - centre) + widths * t).ravel(), R
+
+    def _density(self, x: Array) -> Scaled:
+        i = (np.searchsorted(self.lefts, x, side="right") - 1).clip(0)
+        inside = (self.lefts[i] <= x) & (x <= self.rights[i])
+        x, i = x[inside], i[inside]
+        t = ((x - self.lefts[i]) / (self.rights[i] - self.lefts[i]))[:, None, None]
+        return scaled((1 - t) * self._starts[i] + t * self._ends[i]).placed(inside)
+
+    def breaks(self) -> Array:
+        return np.union1d(self.lefts, self.rights)
 
     def chain(self, n: int) -> Chain:
         return settled_chain(self.name, self, self.p, n)
