@@ -34,7 +34,7 @@ class Origin:
         return self.shift + self.ratio * points, self.ratio * masses
 
     def breaks(self) -> Array:
-        return self.shift + self.ratio * np.unique(self.weight.breaks())
+        return np.asarray(self.shift + self.ratio * np.unique(self.weight.breaks()))
 
     def mismatch(self, rule: Rule) -> float:
         """The relative difference between the first blocks of the weight's recurrence and of the rule's."""
@@ -63,8 +63,10 @@ def origin_of(rule: Rule, given: Weight | str | None) -> Origin | None:
         origin = _placed(rule, spec.weight(name, rule.p))
     except InputError:
         return None
+    if origin.weight.name != name or not origin.weight.has_values:
+        return None
     # A user's weight may bear the bare name of a family, but never a spec with brackets.
-    return origin if origin.weight.name == name and ("(" in name or origin.mismatch(rule) <= _TOLERANCE) else None
+    return origin if "(" in name or origin.mismatch(rule) <= _TOLERANCE else None
 
 
 def _placed(rule: Rule, weight: Weight) -> Origin:

@@ -16,6 +16,8 @@ from .curves import LARGEST_P_IN_FULL, Curves, curves_of, density_curves, poles,
 from .origin import Origin
 from .scales import Scale
 
+Panel = Callable[[Axes], None]
+
 SIZE = (7.5, 5.0)
 # With more points than this, stems and large markers would run together.
 _FEW = 150
@@ -26,7 +28,7 @@ _KINDS = {"gauss": "Gauss", "lobatto": "Gauss–Lobatto", "anti_gauss": "Anti-Ga
 
 def draw(rule: Rule, origin: Origin | None, figure: Figure | None) -> Figure:
     """Draw into `figure`, or into a new one that pyplot can show."""
-    panels = [*_weight_panels(rule, origin), partial(_draw_rule, rule)]
+    panels: list[Panel] = [*_weight_panels(rule, origin), partial(_draw_rule, rule)]
     if figure is None:
         from matplotlib import pyplot
 
@@ -54,10 +56,10 @@ def _title(rule: Rule) -> str:
     return "\n".join([*lines, f"{kind} rule, n = {rule.n:,}, p = {rule.p}"])
 
 
-def _weight_panels(rule: Rule, origin: Origin | None) -> list[Callable[[Axes], None]]:
+def _weight_panels(rule: Rule, origin: Origin | None) -> list[Panel]:
     if origin is None:
         return [partial(_draw_running_sums, rule)]
-    panels: list[Callable[[Axes], None]] = []
+    panels: list[Panel] = []
     density, (points, masses) = density_curves(rule, origin), origin.point_masses()
     if np.isfinite(density.log_sizes()).any():
         panels.append(partial(_draw_density, rule, density, poles(rule, origin)))
@@ -69,7 +71,7 @@ def _weight_panels(rule: Rule, origin: Origin | None) -> list[Callable[[Axes], N
 def _draw_density(rule: Rule, curves: Curves, singular: Array, axes: Axes) -> None:
     """The scale is linear unless that would hide W over half its range, or hide one of its diagonal entries."""
     x, sizes = curves.x, curves.log_sizes()
-    calm = np.abs(x[:, None] - singular).min(axis=1, initial=np.inf) > 0.005 * np.ptp(x)
+    calm = np.abs(x[:, None] - singular).min(axis=1, initial=np.inf) > 0.015 * np.ptp(x)
     seen = np.isfinite(sizes).any(axis=1)
     seen = seen & calm if (seen & calm).any() else seen
     envelope, peaks = sizes[seen].max(axis=1), sizes[seen].max(axis=0)
@@ -77,7 +79,7 @@ def _draw_density(rule: Rule, curves: Curves, singular: Array, axes: Axes) -> No
     diagonal = [peak for peak, (i, j) in zip(peaks, curves.entries, strict=True) if i == j and peak > -np.inf]
     scale = Scale.showing(min([typical, *diagonal]), envelope.max())
     _draw_entries(axes, curves, scale, "W")
-    scale.label(axes, "|W(x)|" if scale.is_log else "W(x)")
+    scale.label(axes, "|W(x)|" if scale.is_log and rule.p > 1 else "W(x)")
 
     # Poles and, on a log scale, zeros would stretch the axis by however close the samples happen to come to them.
     heights = scale.heights(sizes, np.sign(curves.values))[seen]
@@ -95,8 +97,12 @@ def _draw_density(rule: Rule, curves: Curves, singular: Array, axes: Axes) -> No
 
 def _draw_point_masses(rule: Rule, curves: Curves, axes: Axes) -> None:
     scale = Scale.showing(curves.logs.min(), curves.logs.max())
-    few = len(curves.x) <= _FEW
-    _draw_entries(axes, curves, scale, "W", marker="D", markersize=4.5 if few else 1.5, linestyle="none")
+    _draw_entries(axes, curves, scale, "W", marker="D", linestyle="none")
+    # Each entry's markers are smaller than those beneath them, so that equal values stay visible.
+    sizes = np.linspace(3, 9, len(axes.lines) + 1)[:0:-1] * (1 if len(curves.x) <= _FEW else 0.3)
+    for line, size in zip(axes.lines, sizes, strict=True):
+        line.set_markersize(size)
+    axes.margins(y=0.15)
     if not scale.is_log:
         axes.axhline(0, color="0.6", linewidth=0.6)
     scale.label(axes, "|point masses|" if scale.is_log else "point masses")
@@ -138,9 +144,9 @@ def _draw_entries(axes: Axes, curves: Curves, scale: Scale, symbol: str, **style
         names = ["{}[{},{}]".format(symbol, *curves.entries[j]) for j in group]
         name = " = ".join(names if len(names) < 3 else [names[0], "…", names[-1]])
         y, (i, j) = heights[:, group[0]], curves.entries[group[0]]
-        look = {"color": f"C{group[0]}", "linewidth": 1.7 if i == j else 1.1, "rasterized": len(y) > _MANY} | style
+        look = style | {"color": f"C{group[0]}", "linewidth": 1.7 if i == j else 1.1, "rasterized": len(y) > _MANY}
         if i != j and np.nan_to_num(y).imag.any():
-            other = {"markerfacecolor": "none"} if "marker" in style else {"linestyle": "--"}
+            other: dict[str, Any] = {"markerfacecolor": "none"} if "marker" in style else {"linestyle": "--"}
             axes.plot(curves.x, y.real, label=f"Re {name}", **look)
             axes.plot(curves.x, y.imag, label=f"Im {name}", **look | other)
         else:
