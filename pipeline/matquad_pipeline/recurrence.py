@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .arrays import EPS, Array, adjoint, as_numbers, hermitian_part, not_hermitian, polar, read_only
+from .display import Summarised, Summary, first_and_last, spectrum
 from .errors import InputError
 from .limits import check_size, positive_integer
 from .polynomials import orthonormal
@@ -22,7 +23,7 @@ class Remainders(NamedTuple):
     mass_root: Array
 
 
-class Recurrence:
+class Recurrence(Summarised):
     """The blocks E₀…Eₙ₋₁ and D₁…Dₙ, each an array of shape (n, p, p), and the mass ∫W, which defaults to I.
 
     No Gauss rule needs Dₙ, so `D` may hold only n−1 blocks, and then stays that short. Blocks that are nonsingular
@@ -115,6 +116,18 @@ class Recurrence:
     def kernel(self, x: ArrayLike, y: ArrayLike) -> Array:
         """The reproducing kernel Kₙ₋₁(x, y) = Σ Pₖ(y)ᴴPₖ(x) over k < n, as (…, p, p). x and y are broadcast."""
         return orthonormal.kernel(self._E, self._D, self._mass_root, x, y)
+
+    def _summary(self) -> Summary:
+        def row(k: int) -> list[str]:
+            return [str(k), spectrum(self._E[k]), spectrum(self._D[k]) if k < len(self._D) else ""]
+
+        of = "" if self.p == 1 else "eigenvalues of "
+        return Summary(
+            f"Recurrence: n = {self.n}, p = {self.p}",
+            f"{of}mass: {spectrum(self._mass_root, power=2)}",
+            ["k", f"{of}E[k]", f"{of}D[k]"],
+            first_and_last(self.n, row),
+        )
 
     def __reduce__(self) -> tuple[object, ...]:
         # Pickled arrays come back writeable unless they pass through here.

@@ -9,20 +9,23 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .arrays import Array, as_numbers, read_only
+from .display import Summarised, Summary, counted, exponential, first_and_last
 from .errors import InputError
 from .integration import Integrand, quadrature_sum, values_at
 from .kinds import degree_of
+from .labelled import as_dataset
 from .polynomials.cardinal import Basis, Interpolant
 from .recurrence import Recurrence
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+    from xarray import Dataset
 
     from .weights.base import Weight
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Rule:
+class Rule(Summarised):
     """A rule with k distinct nodes for a p×p weight. Its arrays are read-only."""
 
     weight: str
@@ -125,6 +128,22 @@ class Rule:
         from .plotting import plot
 
         return plot(self, weight, figure)
+
+    def to_xarray(self) -> "Dataset":
+        """The rule and its recurrence as labelled arrays, with the nodes as the coordinate `node`. Needs xarray."""
+        return as_dataset(self)
+
+    def _summary(self) -> Summary:
+        def row(i: int) -> list[str]:
+            return [str(i), repr(float(self.nodes[i])), str(self.multiplicities[i]), exponential(self.log_scales[i])]
+
+        support = "" if self.support is None else ", support [{:g}, {:g}]".format(*self.support)
+        return Summary(
+            f"{self.weight}: {self.kind}, n = {self.n}, p = {self.p}, exact to degree {self.degree}",
+            f"{counted(len(self.nodes), 'node')}{support}, residual {self.residual:.1e}",
+            ["i", "node", "multiplicity", "trace of weight"],
+            first_and_last(len(self.nodes), row),
+        )
 
     def __reduce__(self) -> tuple[object, ...]:
         # Pickled arrays come back writeable unless they pass through the constructor.

@@ -1,5 +1,6 @@
 """Looking rules up."""
 
+import heapq
 from collections.abc import Callable, Iterator
 from functools import lru_cache, partial
 from typing import Any, NamedTuple
@@ -7,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from matquad_pipeline.arrays import Array
+from matquad_pipeline.display import Summarised, Summary, counted
 from matquad_pipeline.errors import CorruptLibrary, InputError, RuleNotFound
 from matquad_pipeline.kinds import check_kind, degree_of
 from matquad_pipeline.limits import MAX_ZEROS, check_size, positive_integer
@@ -28,6 +30,7 @@ from .stores import Location, Store, open_store
 _PACKS_KEPT_OPEN = 512
 # Busy builders change the library between any two looks, so following a rule that moves needs an end.
 _MOST_LOOKS = 8
+_SERIES_SHOWN = 20
 
 
 class _Selection(NamedTuple):
@@ -49,7 +52,7 @@ def open_library(location: Location) -> "Library":
     return Library(store)
 
 
-class Library:
+class Library(Summarised):
     """Stored rules. An open library sees those that are added later, and may be shared between threads.
 
     `weight` is a family's spec, in any spelling, or the name of a user's weight, which stands for its newest content.
@@ -131,8 +134,27 @@ class Library:
         return open_library, (self._store.location,)
 
     def __repr__(self) -> str:
-        count = len(self)
-        return f"Library({str(self._store)!r}, {count:,} rule{'' if count == 1 else 's'})"
+        return f"Library({str(self._store)!r}, {counted(len(self), 'rule')})"
+
+    def _summary(self) -> Summary:
+        """A row for each of the first few series, which are the rules of one weight, kind and p."""
+        rows, names = self._served()
+        rows = rows[np.lexsort(rows.T[::-1])]
+        is_first = np.ones(len(rows), bool)
+        is_first[1:] = (rows[1:, :N] != rows[:-1, :N]).any(axis=1)
+        starts = np.flatnonzero(is_first)
+        counts = np.diff(starts, append=len(rows))
+        columns = np.vstack([rows[starts].T, rows[starts + counts - 1, N], counts]).tolist()
+        series = ((names[weight], names[kind], *numbers) for weight, kind, *numbers in zip(*columns, strict=True))
+        shown = [
+            [weight, kind, str(p), f"{count:,}", str(smallest), str(largest)]
+            for weight, kind, p, smallest, largest, count in heapq.nsmallest(_SERIES_SHOWN, series)
+        ]
+        remark = f"{counted(len(rows), 'rule')} for {counted(len(set(columns[WEIGHT])), 'weight')}"
+        if len(starts) > len(shown):
+            remark += f"; the first {len(shown)} of {len(starts):,} rows follow, and keys() lists every rule"
+        header = ["weight", "kind", "p", "rules", "smallest n", "largest n"]
+        return Summary(f"Library {self._store}", remark, header, shown, text_columns=2)
 
     def _select(self, weight: str, p: int | None, kind: str) -> _Selection:
         if not isinstance(weight, str):
