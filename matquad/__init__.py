@@ -28,6 +28,8 @@ from matquad_pipeline.weights.table import from_table
 from matquad_storage import Compaction, Key, Library, StorageError, Verification, compact, open_library, verify
 from matquad_storage.climbing import Integral, NotConverged
 
+from .exports import save
+
 __all__ = [
     "AccuracyError",
     "BuildError",
@@ -69,6 +71,7 @@ __all__ = [
     "radau",
     "read_table",
     "recurrence",
+    "save",
     "verify",
     "weight",
 ]

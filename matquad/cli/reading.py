@@ -6,6 +6,7 @@ from typing import Annotated
 
 from typer import Argument, Option
 
+from matquad.exports import FORMATS
 from matquad_flows.sizes import Sizes
 from matquad_pipeline.api import make_rule
 from matquad_pipeline.kinds import KINDS
@@ -13,7 +14,7 @@ from matquad_pipeline.tables import LAYOUTS
 from matquad_pipeline.weights.families import FAMILIES
 from matquad_storage import open_library
 
-from .formats import FORMATS, writer
+from .formats import writer
 from .sources import weight_source
 from .terminal import show, show_columns, show_json
 
@@ -29,6 +30,9 @@ FormatName = Annotated[
     Option("--format", metavar="F", help=f"One of: {', '.join(FORMATS)}. Default: by the file's ending, or table."),
 ]
 Output = Annotated[Path | None, Option("-o", "--output", metavar="FILE", help="Write here, not to standard output.")]
+Identifier = Annotated[
+    str | None, Option(metavar="NAME", help="Begins every name in C and Fortran. Default: made from the rule.")
+]
 
 
 def rule(
@@ -53,6 +57,7 @@ def rule(
     ] = None,
     form: FormatName = None,
     output: Output = None,
+    identifier: Identifier = None,
 ) -> None:
     """Compute one rule now.
 
@@ -61,7 +66,7 @@ def rule(
         matquad rule 'matrix_gegenbauer(nu=1.5)' -n 8 -p 2
         matquad rule bath.csv -n 50 --support 0.3..3
     """
-    write = writer(form, output)
+    write = writer(form, output, identifier)
     write(make_rule(weight_source(weight, support, columns, layout, clip), kind, n, p))
 
 
@@ -73,12 +78,13 @@ def get(
     kind: Kind = "gauss",
     form: FormatName = None,
     output: Output = None,
+    identifier: Identifier = None,
 ) -> None:
     """Read one rule from a library.
 
     Example: matquad get rules.zarr legendre -n 16 -o legendre.json
     """
-    write = writer(form, output)
+    write = writer(form, output, identifier)
     write(open_library(library).get(weight, n, p, kind=kind))
 
 

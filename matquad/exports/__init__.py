@@ -1,0 +1,6 @@
+"""The files in which a rule leaves matquad. Every number reads back to the same bits."""
+
+from .formats import FORMATS, choose_format, encoder
+from .saving import check_destination, save, write_whole
+
+__all__ = ["FORMATS", "check_destination", "choose_format", "encoder", "save", "write_whole"]

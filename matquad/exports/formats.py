@@ -1,0 +1,66 @@
+"""The list of formats, and the choice of one."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+
+from matquad_pipeline.errors import InputError, suggest
+from matquad_pipeline.rule import Rule
+
+from .binary import as_mat, as_npz
+from .c import as_c
+from .fortran import as_fortran
+from .identifiers import check_identifier
+from .text import as_csv, as_json, as_table
+
+
+@dataclass(frozen=True)
+class Format:
+    """A way to write a rule, and the file ending that selects it."""
+
+    name: str
+    ending: str
+    encode: Callable[..., Iterator[bytes]]
+    binary: bool = False
+    takes_identifier: bool = False
+
+
+FORMATS = {
+    form.name: form
+    for form in (
+        Format("table", ".txt", as_table),
+        Format("json", ".json", as_json),
+        Format("csv", ".csv", as_csv),
+        Format("npz", ".npz", as_npz, binary=True),
+        Format("mat", ".mat", as_mat, binary=True),
+        Format("c", ".h", as_c, takes_identifier=True),
+        Format("fortran", ".f90", as_fortran, takes_identifier=True),
+    )
+}
+
+
+def choose_format(name: str | None, path: Path | None, option: str) -> Format:
+    """The format of that name, or else that of the file's ending. `option` is how the user would name one."""
+    if name is not None:
+        if (key := str(name).lower()) not in FORMATS:
+            raise InputError(f"Unknown format {name!r}. {suggest(key, FORMATS)}")
+        return FORMATS[key]
+    if path is None or not path.suffix:
+        return FORMATS["table"]
+    endings = {form.ending: form for form in FORMATS.values()}
+    if path.suffix.lower() not in endings:
+        raise InputError(
+            f"No format goes with the ending of {path}. Use one of {', '.join(endings)}, or pass {option}."
+        )
+    return endings[path.suffix.lower()]
+
+
+def encoder(form: Format, identifier: str | None) -> Callable[[Rule], Iterator[bytes]]:
+    """What turns a rule into the bytes of its file."""
+    if identifier is None:
+        return form.encode
+    if not form.takes_identifier:
+        raise InputError(f"The identifier {identifier!r} is for C and Fortran, not for {form.name}. Leave it out.")
+    check_identifier(identifier)
+    return partial(form.encode, identifier=identifier)

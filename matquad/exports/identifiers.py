@@ -1,0 +1,36 @@
+"""The prefix of every name in a C header or a Fortran module."""
+
+import hashlib
+import re
+
+from matquad_pipeline.errors import InputError
+from matquad_pipeline.rule import Rule
+
+from . import fields
+
+# Fortran allows a name 63 characters.
+_LONGEST = 63 - len("_multiplicities")
+
+
+def fingerprint(rule: Rule) -> str:
+    """Eight hex digits that tell rules apart, even those that share a name and a size."""
+    digest = hashlib.sha256(ascii((rule.weight, rule.kind, rule.n, rule.p)).encode())
+    for array in fields.arrays(rule).values():
+        digest.update(array.tobytes())
+    return digest.hexdigest()[:8]
+
+
+def default_identifier(rule: Rule) -> str:
+    """Such as mq_legendre_n8_p1_0a1b2c3d. Of the weight's name, only ASCII letters and digits get in."""
+    words = re.findall(r"[a-z0-9]+", rule.weight.partition("(")[0].lower())
+    return "_".join(filter(None, ["mq", "_".join(words)[:18].rstrip("_"), f"n{rule.n}_p{rule.p}", fingerprint(rule)]))
+
+
+def check_identifier(identifier: str) -> None:
+    """Refuse what C, C++ or Fortran would not take as the start of a name."""
+    valid = isinstance(identifier, str) and re.fullmatch(r"[A-Za-z](_?[A-Za-z0-9])*", identifier)
+    if not valid or len(identifier) > _LONGEST:
+        raise InputError(
+            f"{identifier!r} cannot begin a name in C and Fortran. Use up to {_LONGEST} ASCII letters and digits, "
+            "with a letter first and single underscores between them, as in bath_50."
+        )
