@@ -67,7 +67,7 @@ def test_point_masses_have_their_own_panel_and_move_with_the_rule():
 def test_a_complex_entry_shows_both_parts():
     weight = mq.from_table([0, 1], [np.eye(2), [[1, 0.3 + 0.4j], [0.3 - 0.4j, 1]]])
     found = curves(drawn(mq.gauss(weight, 2))[0])
-    assert set(found) == {"W[0,0] = W[1,1]", "Re W[0,1]", "Im W[0,1]"}
+    assert set(found) == {"W[0,0]\n= W[1,1]", "Re W[0,1]", "Im W[0,1]"}
     x, y = found["Im W[0,1]"]
     np.testing.assert_allclose(y, 0.4 * x)
 
