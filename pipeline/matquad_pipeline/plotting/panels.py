@@ -144,7 +144,8 @@ def _draw_entries(axes: Axes, curves: Curves, scale: Scale, symbol: str, **style
         names = ["{}[{},{}]".format(symbol, *curves.entries[j]) for j in group]
         name = "\n= ".join(names)
         y, (i, j) = heights[:, group[0]], curves.entries[group[0]]
-        look = dict(style, color=f"C{group[0]}", linewidth=1.7 if i == j else 1.1, rasterized=len(y) > _MANY)
+        look: dict[str, Any] = {"color": f"C{group[0]}", "linewidth": 1.7 if i == j else 1.1, **style}
+        look["rasterized"] = len(y) > _MANY
         if i != j and np.nan_to_num(y).imag.any():
             other: dict[str, Any] = {"markerfacecolor": "none"} if "marker" in style else {"linestyle": "--"}
             axes.plot(curves.x, y.real, label=f"Re {name}", **look)
