@@ -4,25 +4,22 @@ from dataclasses import asdict
 from typing import Annotated
 
 import typer
-from typer import Argument, Option
+from typer import Option
 
 from matquad_flows import run
 from matquad_flows.report import describe_failures, format_bytes
 
 from .exits import FAILED
+from .options import OtherLibrary, PlanArgument, Scheduler, Workers
 from .progress import progress_display
 from .terminal import say, show, show_columns, show_json
 
 
 def build(
-    plan: Annotated[str, Argument(metavar="PLAN", help="A TOML file that lists the rules.")],
-    library: Annotated[
-        str | None, Option(metavar="PATH", help="A folder or URL to use instead of the plan's library.")
-    ] = None,
-    workers: Annotated[int | None, Option(metavar="N", help="Local processes. Default: one per core.")] = None,
-    scheduler: Annotated[
-        str | None, Option(metavar="ADDRESS", help="Use a running Dask scheduler, such as tcp://host:8786.")
-    ] = None,
+    plan: PlanArgument,
+    library: OtherLibrary = None,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
     no_prefect: Annotated[bool, Option("--no-prefect", help="Do not record the run in Prefect.")] = False,
     dry_run: Annotated[bool, Option("--dry-run", help="Only show jobs to do, size on disk and peak memory.")] = False,
     as_json: Annotated[bool, Option("--json", help="Print the result as one JSON object.")] = False,

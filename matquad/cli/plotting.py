@@ -6,13 +6,14 @@ from typing import Annotated
 
 from typer import Argument, Option
 
+from matquad.exports import check_destination, write_whole
 from matquad_pipeline.api import make_rule
 from matquad_pipeline.errors import InputError
 from matquad_pipeline.plotting import require_matplotlib
 from matquad_pipeline.rule import Rule
 from matquad_storage import open_library
 
-from .reading import Kind, N, P
+from .options import Clip, Columns, Kind, Layout, N, P, Support
 from .sources import weight_source
 
 ENDINGS = (".png", ".svg", ".pdf")
@@ -30,10 +31,10 @@ def plot(
     library: Annotated[
         str | None, Option("--library", metavar="LIBRARY", help="Read the rule from this folder or URL.")
     ] = None,
-    support: Annotated[list[str] | None, Option(metavar="A..B", help="For a table, as in matquad rule.")] = None,
-    columns: Annotated[str | None, Option(metavar="LIST", help="For a table, as in matquad rule.")] = None,
-    layout: Annotated[str | None, Option(metavar="NAME", help="For a table, as in matquad rule.")] = None,
-    clip: Annotated[float | None, Option(metavar="C", help="For a table, as in matquad rule.")] = None,
+    support: Support = None,
+    columns: Columns = None,
+    layout: Layout = None,
+    clip: Clip = None,
 ) -> None:
     """Draw a weight with the nodes and weights of its rule.
 
@@ -50,19 +51,13 @@ def plot(
         )
     else:
         rule = open_library(library).get(weight, n, p, kind=kind)
-    picture = _picture(rule, output.suffix[1:].lower())
-    try:
-        output.write_bytes(picture)
-    except OSError as error:
-        raise OSError(f"Cannot write {output}: {error.strerror}.") from None
+    write_whole(output, iter([_picture(rule, output.suffix[1:].lower())]))
 
 
 def _check_output(output: Path) -> None:
     if output.suffix.lower() not in ENDINGS:
         raise InputError(f"No kind of picture goes with the ending of {output}. Use one of {', '.join(ENDINGS)}.")
-    if output.is_dir() or not output.parent.is_dir():
-        cause = "it is a folder" if output.is_dir() else f"there is no folder {output.parent}"
-        raise InputError(f"Cannot write {output}: {cause}.")
+    check_destination(output)
 
 
 def _picture(rule: Rule, form: str) -> bytes:

@@ -1,38 +1,32 @@
 """The commands that show rules, libraries and families."""
 
 from collections import defaultdict
-from pathlib import Path
 from typing import Annotated
 
 from typer import Argument, Option
 
-from matquad.exports import FORMATS
 from matquad_flows.sizes import Sizes
 from matquad_pipeline.api import make_rule
-from matquad_pipeline.kinds import KINDS
-from matquad_pipeline.tables import LAYOUTS
 from matquad_pipeline.weights.families import FAMILIES
 from matquad_storage import open_library
 
 from .formats import writer
+from .options import (
+    Clip,
+    Columns,
+    FormatName,
+    Identifier,
+    Kind,
+    Layout,
+    LibraryArgument,
+    N,
+    Output,
+    P,
+    Support,
+    WeightArgument,
+)
 from .sources import weight_source
 from .terminal import show, show_columns, show_json
-
-LibraryArgument = Annotated[str, Argument(metavar="LIBRARY", help="The folder or URL of a library.")]
-WeightArgument = Annotated[
-    str, Argument(metavar="WEIGHT", help="Such as legendre or 'jacobi(alpha=0.5)'. See: matquad families.")
-]
-N = Annotated[int, Option("-n", metavar="N", help="The degree of the polynomial. The rule has n*p zeros.")]
-P = Annotated[int | None, Option("-p", metavar="P", help="The size of the matrices. Default: 1 for a family.")]
-Kind = Annotated[str, Option("--kind", metavar="KIND", help=f"One of: {', '.join(KINDS)}.")]
-FormatName = Annotated[
-    str | None,
-    Option("--format", metavar="F", help=f"One of: {', '.join(FORMATS)}. Default: by the file's ending, or table."),
-]
-Output = Annotated[Path | None, Option("-o", "--output", metavar="FILE", help="Write here, not to standard output.")]
-Identifier = Annotated[
-    str | None, Option(metavar="NAME", help="Begins every name in C and Fortran. Default: made from the rule.")
-]
 
 
 def rule(
@@ -43,18 +37,10 @@ def rule(
     n: N,
     p: P = None,
     kind: Kind = "gauss",
-    support: Annotated[
-        list[str] | None, Option(metavar="A..B", help="Use only these intervals of a table, as in -3..-0.3,0.3..3.")
-    ] = None,
-    columns: Annotated[
-        str | None, Option(metavar="LIST", help="A table's x and then its entries, by name or from 1, as in 1,3..5.")
-    ] = None,
-    layout: Annotated[
-        str | None, Option(metavar="NAME", help=f"Which entries a table holds. One of: {', '.join(LAYOUTS)}.")
-    ] = None,
-    clip: Annotated[
-        float | None, Option(metavar="C", help="Zero a table's negative eigenvalues down to -C times its largest.")
-    ] = None,
+    support: Support = None,
+    columns: Columns = None,
+    layout: Layout = None,
+    clip: Clip = None,
     form: FormatName = None,
     output: Output = None,
     identifier: Identifier = None,

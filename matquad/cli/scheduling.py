@@ -4,13 +4,14 @@ import time
 from contextlib import suppress
 from typing import Annotated
 
-from typer import Argument, Option
+from typer import Option
 
+from .options import OtherLibrary, PlanArgument, Scheduler, Workers
 from .terminal import say
 
 
 def schedule(
-    plan: Annotated[str, Argument(metavar="PLAN", help="A TOML file that lists the rules.")],
+    plan: PlanArgument,
     cron: Annotated[str, Option(metavar="EXPRESSION", help="When to build: minute, hour, day, month, weekday.")],
     timezone: Annotated[
         str | None, Option(metavar="ZONE", help="A zone such as Europe/Brussels. Default: this machine's.")
@@ -18,13 +19,9 @@ def schedule(
     name: Annotated[
         str | None, Option("--name", metavar="NAME", help="The deployment's name in Prefect. Default: the plan's.")
     ] = None,
-    library: Annotated[
-        str | None, Option(metavar="PATH", help="A folder or URL to use instead of the plan's library.")
-    ] = None,
-    workers: Annotated[int | None, Option(metavar="N", help="Local processes. Default: one per core.")] = None,
-    scheduler: Annotated[
-        str | None, Option(metavar="ADDRESS", help="Use a running Dask scheduler, such as tcp://host:8786.")
-    ] = None,
+    library: OtherLibrary = None,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
 ) -> None:
     """Build a plan on a timetable, until stopped.
 

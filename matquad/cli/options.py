@@ -1,0 +1,48 @@
+"""The arguments and options that several commands share."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from matquad.exports import FORMATS
+from matquad_pipeline.kinds import KINDS
+from matquad_pipeline.tables import LAYOUTS
+
+LibraryArgument = Annotated[str, Argument(metavar="LIBRARY", help="The folder or URL of a library.")]
+WeightArgument = Annotated[
+    str, Argument(metavar="WEIGHT", help="Such as legendre or 'jacobi(alpha=0.5)'. See: matquad families.")
+]
+N = Annotated[int, Option("-n", metavar="N", help="The degree of the polynomial. The rule has n*p zeros.")]
+P = Annotated[int | None, Option("-p", metavar="P", help="The size of the matrices. Default: 1 for a family.")]
+Kind = Annotated[str, Option("--kind", metavar="KIND", help=f"One of: {', '.join(KINDS)}.")]
+FormatName = Annotated[
+    str | None,
+    Option("--format", metavar="F", help=f"One of: {', '.join(FORMATS)}. Default: by the file's ending, or table."),
+]
+Output = Annotated[Path | None, Option("-o", "--output", metavar="FILE", help="Write here, not to standard output.")]
+Identifier = Annotated[
+    str | None, Option(metavar="NAME", help="Begins every name in C and Fortran. Default: made from the rule.")
+]
+
+Support = Annotated[
+    list[str] | None, Option(metavar="A..B", help="Use only these intervals of a table, as in -3..-0.3,0.3..3.")
+]
+Columns = Annotated[
+    str | None, Option(metavar="LIST", help="A table's x and then its entries, by name or from 1, as in 1,3..5.")
+]
+Layout = Annotated[
+    str | None, Option(metavar="NAME", help=f"Which entries a table holds. One of: {', '.join(LAYOUTS)}.")
+]
+Clip = Annotated[
+    float | None, Option(metavar="C", help="Zero a table's negative eigenvalues down to -C times its largest.")
+]
+
+OtherLibrary = Annotated[
+    str | None, Option(metavar="PATH", help="A folder or URL to use instead of the plan's library.")
+]
+Scheduler = Annotated[
+    str | None, Option(metavar="ADDRESS", help="Use a running Dask scheduler, such as tcp://host:8786.")
+]
+Workers = Annotated[int | None, Option(metavar="N", help="Local processes. Default: one per core.")]
+PlanArgument = Annotated[str, Argument(metavar="PLAN", help="A TOML file that lists the rules.")]
