@@ -9,7 +9,7 @@ from typer import Option
 from matquad_storage import maintenance
 
 from .exits import FAILED
-from .reading import LibraryArgument
+from .options import LibraryArgument
 from .terminal import say, show
 
 _REPAIR = "Restore the damaged files from a copy, or run `matquad verify --repair` and build again."
