@@ -166,15 +166,16 @@ def _rule(weight: Weight, kind: str, coefficients: Recurrence, fixed: tuple[floa
         raise InputError(f"A {kind} rule needs n ≥ {smallest_n(kind)}, not n = {coefficients.n}.")
     if kind != "gauss":
         coefficients = altered(coefficients, fixed)
+    doubt = 0.0
     try:
         if (zeros := weight.zeros(coefficients.n) if kind == "gauss" else None) is None:
             zeros = solve(coefficients)
             if twin := coefficients._twin:
-                require_determined(weight.name, zeros, solve(twin))
+                doubt = require_determined(weight.name, zeros, solve(twin))
     except AccuracyError as error:
         raise AccuracyError(f"{weight.name} at n = {coefficients.n}, p = {weight.p}: {error}") from None
     rule = Rule(weight.name, kind, *collect(pinned(zeros, fixed)), coefficients, 0.0, weight.support)
-    return replace(rule, residual=check(rule), _source=weight if weight.has_values else None)
+    return replace(rule, residual=max(check(rule), doubt), _source=weight if weight.has_values else None)
 
 
 def _require_memory(weight: Weight, n: int, needed: Any) -> None:

@@ -28,7 +28,7 @@ class Chain:
     D: list[Array]
     centre: float = 0.0
     twin: "Chain | None" = None
-    """A second computation with other rounding, which shows how well the rule is determined. Its mass may differ."""
+    """A second computation with other rounding, which shows how well the rule is determined."""
 
     @classmethod
     def of(cls, recurrence: Recurrence) -> Self:
@@ -51,7 +51,7 @@ class Chain:
 
     def times(self, factor: float) -> Self:
         """The chain of a multiple of the weight."""
-        return replace(self, D=[math.sqrt(factor) * self.D[0], *self.D[1:]])
+        return replace(self, D=[math.sqrt(factor) * self.D[0], *self.D[1:]], twin=self.twin and self.twin.times(factor))
 
     def stretched(self, factor: float) -> Self:
         """The chain of the weight with x − centre multiplied by a factor."""

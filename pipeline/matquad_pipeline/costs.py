@@ -28,5 +28,5 @@ def peak_bytes(weight: Weight, n: Any) -> Any:
     """The memory needed while a rule is computed. The weight matrices alone can take 8·n·p³ bytes."""
     zeros, p = np.multiply(n, float(weight.p)), weight.p
     nodes = zeros / p * weight.nodes_per_block
-    per_zero = 150 * (1 + p) if weight.has_own_zeros else 500 * (1 + p)
+    per_zero = 1000 + (p - 1) * (150 if weight.has_own_zeros else 500)
     return (2**20 + zeros * per_zero + 24 * nodes * p * p).astype(np.int64)

@@ -16,8 +16,11 @@ from .zeros import Zeros
 PROMISED, USELESS = 1e-10, 1e-6
 
 
-def require_determined(name: str, zeros: Zeros, twin: Zeros) -> None:
-    """Warn if the two disagree by more than is promised, and refuse if by far more."""
+def require_determined(name: str, zeros: Zeros, twin: Zeros) -> float:
+    """Warn if the two disagree by more than is promised, and refuse if by far more.
+
+    Returns the figure that was warned of, or 0.
+    """
     # How a weight is shared between close zeros is always ill-conditioned, so those are taken together.
     starts = np.flatnonzero(np.diff(zeros.nodes, prepend=-np.inf) > CROWD_WIDTH * np.ptp(zeros.nodes))
     logs = _log_shares(zeros)
@@ -34,6 +37,8 @@ def require_determined(name: str, zeros: Zeros, twin: Zeros) -> None:
             raise AccuracyError(f"Rounding leaves {doubt}. W is too ill-conditioned for this rule; reduce n.")
         n = len(logs) // zeros.directions.shape[1]
         warnings.warn(f"{name} at n = {n}: rounding leaves {doubt}.", MatquadWarning, stacklevel=2)
+        return float(error)
+    return 0.0
 
 
 def _log_shares(zeros: Zeros) -> Array:

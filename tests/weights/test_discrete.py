@@ -48,12 +48,24 @@ def test_the_points_of_a_large_rule_give_back_a_smaller_one(spec, p):
 
 @pytest.mark.parametrize(
     ("a", "expectation"),
-    [(1, pytest.warns(mq.MatquadWarning, match="uncertain by")), (8, pytest.raises(mq.AccuracyError))],
+    [(2, pytest.warns(mq.MatquadWarning, match="uncertain by")), (8, pytest.raises(mq.AccuracyError))],
 )
 def test_small_weights_that_float64_does_not_determine_are_never_returned_in_silence(a, expectation):
     large = mq.gauss(f"matrix_hermite({a})", 80, 3)
     with expectation:
         mq.gauss(mq.from_points(large.nodes, large.weights), 50)
+
+
+@pytest.mark.parametrize("extra", [None, 1e-200 * mq.weight("legendre", 3)])
+def test_an_uncertain_weight_shows_in_the_residual_also_through_a_sum(extra):
+    large = mq.gauss("matrix_hermite(2)", 80, 3)
+    weight = mq.from_points(large.nodes, large.weights)
+    with pytest.warns(mq.MatquadWarning, match="uncertain by"):
+        rule = mq.gauss(weight + extra if extra else weight, 50)
+    x, W = (np.frompyfunc(Fraction, 1, 1)(array) for array in (weight.points[:, None, None], weight.masses))
+    exact = mq.gauss(mq.from_moments([(x**k * W).sum(axis=0) for k in range(100)]), 50)
+    assert 1e-10 < rule.residual < 1e-6
+    assert np.abs(rule.log_scales - exact.log_scales).max() < 10 * rule.residual
 
 
 def test_many_points_are_taken_in_batches(monkeypatch):

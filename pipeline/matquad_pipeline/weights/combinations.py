@@ -88,7 +88,7 @@ class Sum(OwnWeight):
         chains = [weight.chain(n).times(factor) for factor, weight in self.terms]
         if len(chains) == 1:
             return chains[0]
-        twin = chain_of_sum([term.times(1.1) for term in reversed(chains)], n)
+        twin = chain_of_sum([(term.twin or term).times(1.1) for term in reversed(chains)], n).times(1 / 1.1)
         return with_twin(self.name, chain_of_sum(chains, n), twin)
 
     def recurrence_seconds(self, n: int) -> float:

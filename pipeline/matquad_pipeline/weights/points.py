@@ -66,7 +66,7 @@ class Points(OwnWeight):
         chain = replace(chain_of_columns(x - centre, Z, n, isolated=True), centre=centre)
         x, Z = columns_of(self.points[::-1], factors(1.1 * self.masses[::-1]))
         twin = chain_of_columns(x - centre, Z, n, isolated=True)
-        return with_twin(self.name, chain, replace(twin, centre=centre))
+        return with_twin(self.name, chain, replace(twin, centre=centre).times(1 / 1.1))
 
     def zeros(self, n: int) -> Zeros | None:
         """The largest rule is the weight itself."""
