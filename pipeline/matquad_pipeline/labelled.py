@@ -22,7 +22,7 @@ def as_dataset(rule: "Rule") -> "Dataset":
         import xarray
     except ImportError as error:
         raise XarrayMissing(
-            f"Rule.to_xarray() needs xarray, which cannot be imported ({error}). Run: pip install 'matquad[xarray]'"
+            f"Rule.to_xarray() needs xarray, which cannot be imported ({error}). Run: pip install xarray"
         ) from error
 
     recurrence, matrix = rule.recurrence, ("row", "column")

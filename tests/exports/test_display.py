@@ -30,7 +30,7 @@ def test_xarray_holds_every_array(case):
 
 def test_without_xarray_the_error_names_the_extra(monkeypatch):
     monkeypatch.setitem(sys.modules, "xarray", None)
-    with pytest.raises(ImportError, match=r"matquad\[xarray\]"):
+    with pytest.raises(ImportError, match="pip install xarray"):
         sample("no_D").to_xarray()
 
 

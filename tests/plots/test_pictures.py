@@ -134,5 +134,5 @@ def test_a_name_is_not_read_as_mathematics():
 
 def test_without_matplotlib_the_error_says_how_to_get_it(monkeypatch):
     monkeypatch.setitem(sys.modules, "matplotlib", None)
-    with pytest.raises(mq.MatquadError, match=r"pip install 'matquad\[plot\]'"):
+    with pytest.raises(mq.MatquadError, match="pip install matplotlib"):
         mq.gauss("legendre", 2).plot()

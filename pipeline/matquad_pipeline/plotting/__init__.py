@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 def require_matplotlib() -> None:
     """Say how to get matplotlib if it is missing."""
     if find_spec("matplotlib") is None:
-        raise MatquadError("Pictures need matplotlib, which is not installed. Run: pip install 'matquad[plot]'")
+        raise MatquadError("Pictures need matplotlib, which is not installed. Run: pip install matplotlib")
 
 
 def plot(rule: Rule, weight: Weight | str | None = None, figure: "Figure | None" = None) -> "Figure":
