@@ -5,13 +5,12 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-import psutil
 
 from . import costs
 from .arrays import as_numbers
 from .errors import AccuracyError, InputError, MatquadError
 from .kinds import check_kind, fixed_ends, smallest_n
-from .limits import check_size
+from .limits import check_size, require_memory
 from .recurrence import Recurrence
 from .rule import Rule
 from .weights import spec
@@ -19,9 +18,6 @@ from .weights.base import Weight
 from .zeros import collect
 
 Source = str | Weight | Recurrence
-
-# Rules below this size are not worth asking the system about.
-_SURELY_FITS = 2**28
 
 
 class _Given(Weight):
@@ -179,8 +175,4 @@ def _rule(weight: Weight, kind: str, coefficients: Recurrence, fixed: tuple[floa
 
 
 def _require_memory(weight: Weight, n: int, needed: Any) -> None:
-    if needed > _SURELY_FITS and needed > (present := psutil.virtual_memory().total):
-        raise InputError(
-            f"{weight.name} at n = {n:,}, p = {weight.p} needs about {needed / 1e9:,.1f} GB of memory, "
-            f"and this machine has {present / 1e9:,.1f} GB."
-        )
+    require_memory(f"{weight.name} at n = {n:,}, p = {weight.p}", needed)

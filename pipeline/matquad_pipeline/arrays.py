@@ -54,6 +54,11 @@ def hermitian_part(matrices: Array) -> Array:
     return half + adjoint(half)
 
 
+def mirrored(matrices: Array) -> Array:
+    """Each matrix with its upper triangle copied into the lower, which involves no rounding."""
+    return np.triu(matrices) + np.triu(matrices, 1).swapaxes(-1, -2)
+
+
 def not_hermitian(matrices: Array, tolerance: float = 1e-12) -> Array:
     """For each matrix, whether it differs from its adjoint by more than rounding."""
     gap = np.abs(matrices - adjoint(matrices)).max(axis=(-1, -2))

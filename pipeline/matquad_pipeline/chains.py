@@ -6,6 +6,7 @@ up to degree 2n, so the chain of a sum follows from those of its terms.
 
 import math
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
@@ -70,6 +71,7 @@ class Chain:
         rows, columns = np.hstack([np.zeros((2, 0), int), *places])
         return sparse.csr_array((values, (rows, columns)), shape=(starts[-1], starts[-1]))
 
+    @cached_property
     def nodes(self) -> Array:
         """The zeros of the last polynomial."""
         from scipy.linalg import eigvals_banded
@@ -104,9 +106,9 @@ class Chain:
         """
         if self.shape != other.shape:
             return math.inf
-        nodes = self.nodes()
+        nodes = self.nodes
         span = max([np.abs(nodes).max(initial=1e-300), *(np.abs(block).max(initial=0) for block in self.D[1:2])])
-        gaps = [np.abs(nodes - other.nodes()).max(initial=0) / span]
+        gaps = [np.abs(nodes - other.nodes).max(initial=0) / span]
         if blocks and self.full_blocks:
             gaps.append(np.abs(self.D[0] - other.D[0]).max() / np.abs(self.D[0]).max() / 10)
             shift, full = (self.centre - other.centre) * np.eye(len(self.D[0])), self.full_blocks

@@ -6,11 +6,10 @@ computed in high precision, since the smallest weights depend on their last digi
 """
 
 import numpy as np
-from flint import arb_mat
 
 from .arrays import Array, hermitian_part, real_form
 from .errors import InputError
-from .precision import Matrix, identity, precision, real, split_matrix, square_roots
+from .precision import Matrix, identity, join_matrix, precision, real, split_matrix, square_roots, symmetrised
 from .recurrence import Recurrence, Remainders
 from .zeros import Zeros
 
@@ -76,10 +75,9 @@ def _corner(E: Array, D: Array, a: Matrix) -> Matrix:
 
 
 def _matrix(parts: Array) -> Matrix:
-    hi, lo = real_form(parts).tolist()
-    return arb_mat(hi) + arb_mat(lo)
+    return join_matrix(real_form(parts))
 
 
 def _parts(matrix: Matrix, p: int) -> Array:
-    parts = split_matrix((matrix + matrix.transpose()) / 2)
+    parts = split_matrix(symmetrised(matrix))
     return parts if matrix.nrows() == p else hermitian_part(parts[:, ::2, ::2] + 1j * parts[:, 1::2, ::2])

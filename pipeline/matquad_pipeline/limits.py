@@ -3,10 +3,14 @@
 import operator
 from typing import Any
 
+import psutil
+
 from .errors import InputError
 
 MAX_P = 1024
 MAX_ZEROS = 10**8
+# Work below this many bytes is not worth asking the system about.
+_SURELY_FITS = 2**28
 
 
 def positive_integer(name: str, value: Any) -> int:
@@ -30,3 +34,12 @@ def check_size(n: Any, p: Any) -> tuple[int, int]:
     if n * p > MAX_ZEROS:
         raise InputError(f"n = {n:,} and p = {p} give {n * p:,} zeros, above the limit of {MAX_ZEROS:,}.")
     return n, p
+
+
+def require_memory(what: str, needed: Any) -> None:
+    """Refuse work that needs more bytes than this machine has."""
+    if needed > _SURELY_FITS and needed > (present := psutil.virtual_memory().total):
+        raise InputError(
+            f"{what} needs about {needed / 1e9:,.1f} GB of memory, and this machine has {present / 1e9:,.1f} GB. "
+            "Reduce n or p."
+        )

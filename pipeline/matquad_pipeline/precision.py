@@ -49,6 +49,16 @@ def split_matrix(matrix: Matrix) -> Array:
     return np.array([split(entry) for entry in matrix.entries()]).T.reshape(2, matrix.nrows(), matrix.ncols())
 
 
+def join_matrix(parts: Array) -> Matrix:
+    """The inverse of `split_matrix`."""
+    return arb_mat(parts[0].tolist()) + arb_mat(parts[1].tolist())
+
+
+def symmetrised(matrix: Matrix) -> Matrix:
+    """(A + Aᵀ)/2."""
+    return ((matrix + matrix.transpose()) / 2).mid()
+
+
 def norm(matrix: Matrix) -> Real:
     """The Frobenius norm."""
     return (matrix * matrix.transpose()).trace().mid().sqrt().mid()

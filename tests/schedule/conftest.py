@@ -9,13 +9,12 @@ import pytest
 class Deployment:
     """A deployment of the build flow, served by `program`."""
 
-    def __init__(self, api, name, program):
-        self._api, self._name, self._program = api, name, program
+    def __init__(self, api, name, program, wait_until):
+        self._api, self._name, self._program, self._wait_until = api, name, program, wait_until
 
     def request(self, method, path, **body):
         """Like Prefect's own client, this asks again when the server says that its database is busy."""
         while (response := self._api.request(method, path, json=body)).status_code == 503:
-            print("busy", response.text)
             time.sleep(0.2)
         assert response.is_success, response.text
         return response.json() if response.content else None
@@ -38,6 +37,23 @@ class Deployment:
             flow_runs={"state": {"name": {"any_": states}}},
             sort="EXPECTED_START_TIME_ASC",
         )
+
+    def await_first_run(self):
+        """The first run of a plan of five rules."""
+        first = self._wait_until(lambda: self.runs("Completed", "Failed", "Crashed"))[0]
+        assert (first["name"], first["auto_scheduled"]) == ("plan.toml: 5 computed, 0 skipped, 0 failed", True)
+        return first
+
+    def edit_and_await_failure(self, plan):
+        """Add two rules and a job that fails to that plan, and return the run that picks them up."""
+        edited = plan.with_suffix(".new")
+        edited.write_text(
+            plan.read_text().replace("1..5", "1..7") + '[[rules]]\nweight = "matrix_laguerre(a=1e30)"\nn = 8\np = 4\n'
+        )
+        edited.replace(plan)
+        failed = self._wait_until(lambda: self.runs("Failed", "Crashed"))[0]
+        assert (failed["state_name"], failed["name"]) == ("Failed", "plan.toml: 2 computed, 5 skipped, 1 failed")
+        return failed
 
     def run_now(self):
         return self.request("POST", f"/deployments/{self.read()['id']}/create_flow_run")["id"]
@@ -66,8 +82,8 @@ def users_server(prefect_api):
 
 
 @pytest.fixture
-def deployment_of(prefect_api):
-    return lambda name, program: Deployment(prefect_api, name, program)
+def deployment_of(prefect_api, wait_until):
+    return lambda name, program: Deployment(prefect_api, name, program, wait_until)
 
 
 @pytest.fixture

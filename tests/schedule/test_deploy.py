@@ -32,17 +32,9 @@ def test_a_work_pool_runs_the_deployment(start, write_plan, deployment_of, prefe
     assert deploy.wait() == 0, deploy.log.read_text()
     deployment = deployment_of("nightly", worker)
     try:
-        first = wait_until(lambda: deployment.runs("Completed", "Failed", "Crashed"))[0]
-        assert (first["name"], first["auto_scheduled"]) == ("plan.toml: 5 computed, 0 skipped, 0 failed", True)
+        deployment.await_first_run()
         wait_until(lambda: deployment.runs("AwaitingConcurrencySlot"))
-
-        edited = plan.with_suffix(".new")
-        edited.write_text(
-            plan.read_text().replace("1..5", "1..7") + '[[rules]]\nweight = "matrix_laguerre(a=1e30)"\nn = 8\np = 4\n'
-        )
-        edited.replace(plan)
-        failed = wait_until(lambda: deployment.runs("Failed", "Crashed"))[0]
-        assert (failed["state_name"], failed["name"]) == ("Failed", "plan.toml: 2 computed, 5 skipped, 1 failed")
+        deployment.edit_and_await_failure(plan)
         assert len(mq.open_library(tmp_path / "rules.zarr")) == 7
     finally:
         deployment.request("DELETE", f"/deployments/{deployment.read()['id']}")

@@ -59,16 +59,8 @@ def test_runs_follow_the_timetable_and_the_plan(schedule, write_plan, deployment
     )
     deployment = deployment_of("nüit 1", program)
     assert deployment.read()["schedules"][0]["schedule"]["timezone"] == "Asia/Tokyo"
-    first = wait_until(lambda: deployment.runs("Completed", "Failed", "Crashed"))[0]
-    assert (first["name"], first["auto_scheduled"]) == ("plan.toml: 5 computed, 0 skipped, 0 failed", True)
-
-    edited = plan.with_suffix(".new")
-    edited.write_text(
-        plan.read_text().replace("1..5", "1..7") + '[[rules]]\nweight = "matrix_laguerre(a=1e30)"\nn = 8\np = 4\n'
-    )
-    edited.replace(plan)
-    failed = wait_until(lambda: deployment.runs("Failed", "Crashed"))[0]
-    assert (failed["state_name"], failed["name"]) == ("Failed", "plan.toml: 2 computed, 5 skipped, 1 failed")
+    first = deployment.await_first_run()
+    failed = deployment.edit_and_await_failure(plan)
     wait_until(lambda: "Failed: 1 of 3 jobs failed" in program.output())
     wait_until(lambda: deployment.runs("Skipped"))
     program.terminate()

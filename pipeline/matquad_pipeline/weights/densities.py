@@ -73,7 +73,7 @@ def settled_chain(name: str, panels: Panels, p: int, n: int, last: bool = True) 
                 return replace(chain, twin=previous)
         # A chain that ends early may only have run out of points.
         extra = extra + 1 if chain.full_blocks >= n else min(4 * extra + 8, n + extra + 1)
-        previous, nodes = chain, chain.nodes()
+        previous, nodes = chain, chain.nodes
     if chain.full_blocks == 0:
         return chain
     raise AccuracyError(

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import Array, mirrored
 from ..errors import AccuracyError
 from ..recurrence import Recurrence, Remainders
 from .base import Weight
@@ -73,18 +73,17 @@ class Exponential(Weight):
         return (n + 1) * (10 * self.p + 40) * (3e-6 + 3e-8 * self.p**3 * math.sqrt(bits / 192))
 
     def recurrence(self, n: int) -> Recurrence:
-        from ..precision import precision, split_matrix
+        from ..precision import join_matrix, precision, split_matrix
 
         E, D = self._in_double_double(n) or self._in_high_precision(n)
         with precision(MASS_BITS):
-            root = _to_matrix(D[:, 0])
+            root = join_matrix(D[:, 0])
             mass = root * root.transpose()
             scale = self.p / mass.trace() if self._normalized else self._scalar_mass()
             require_representable(self.name, [mass[j, j] * scale for j in range(self.p)])
             D[:, 0], mass = split_matrix(root * scale.sqrt()), split_matrix(mass * scale)[0]
-        (E, E_rest), (D, D_rest) = _symmetric(E), _symmetric(D)
-        mass = np.triu(mass) + np.triu(mass, 1).T
-        return Recurrence._trusted(E, D[1:], mass, D[0], Remainders(E_rest, D_rest[1:], D_rest[0]))
+        (E, E_rest), (D, D_rest) = mirrored(E), mirrored(D)
+        return Recurrence._trusted(E, D[1:], mirrored(mass), D[0], Remainders(E_rest, D_rest[1:], D_rest[0]))
 
     def _in_double_double(self, n: int) -> tuple[Array, Array] | None:
         from ..kernels.exponential import exponential_lanczos
@@ -127,15 +126,3 @@ def _agree(first: tuple[Array, Array], second: tuple[Array, Array]) -> bool:
     sizes = np.abs(D[0, 1:]).max(axis=(1, 2)) + 1e-6 * np.abs(E[0]).max(axis=(1, 2))
     gaps = (np.abs(gap[0] + gap[1]).max(axis=(1, 2)) for gap in (E - other_E, D[:, 1:] - other_D[:, 1:]))
     return all((gap <= _AGREEMENT * sizes).all() for gap in gaps)
-
-
-def _symmetric(blocks: Array) -> tuple[Array, Array]:
-    """Both parts of double-double blocks, with the upper triangles mirrored."""
-    hi, lo = np.triu(blocks) + np.triu(blocks, 1).swapaxes(-1, -2)
-    return hi, lo
-
-
-def _to_matrix(parts: Array) -> Any:
-    from flint import arb_mat
-
-    return arb_mat(parts[0].tolist()) + arb_mat(parts[1].tolist())

@@ -58,7 +58,7 @@ class Mesh(Panels):
     def adapt(self, chain: Chain) -> bool:
         if not chain.E:
             return False
-        count, panels, nodes = len(self._all), self._all, chain.nodes()
+        count, panels, nodes = len(self._all), self._all, chain.nodes
         ends = np.r_[panels["left"], panels["right"]]
         # Without Pₙ the kernel has degree 2n − 2, one short of the last moment that is needed.
         kernels = chain.log_kernel(ends) + chain.is_open * np.log1p(np.abs(ends) / (np.abs(nodes).max() or 1))

@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Array, hermitian_part
+from ..arrays import Array, hermitian_part, mirrored
 from ..chains import MASS_RANGE
 from ..errors import AccuracyError, InputError
 from ..limits import check_size
@@ -154,8 +154,7 @@ class Moments(Weight):
         if seed is not None:
             chance = random.Random(seed)
             signs = np.array([chance.choice([-1, 1]) for _ in range(count * self.p**2)], object)
-            signs = np.triu(signs.reshape(count, self.p, self.p))
-            factors = 1 + (signs + np.triu(signs, 1).swapaxes(1, 2)) * self._rounding[:count]
+            factors = 1 + mirrored(signs.reshape(count, self.p, self.p)) * self._rounding[:count]
         M, imaginary = self._real[:count] * factors, self._imaginary[:count] * factors
         M = np.block([[M, -imaginary], [imaginary, M]]) if self._is_complex else M
         with precision(bits):
@@ -166,26 +165,22 @@ class Moments(Weight):
 
 def _chebyshev(moments: list[Any]) -> list[Any]:
     """mass^(1/2), E₀, D₁, E₁, … from the mixed moments σₖ[l] = ∫ Pₖ W x^(k+l), while the norms are positive."""
-    from ..precision import identity, square_roots
+    from ..precision import identity, square_roots, symmetrised
 
     blocks: list[Any] = []
     row, before, lead = moments, [0 * moments[0]] * (len(moments) + 2), identity(moments[0].nrows())
     while row:
         # `row` belongs to DₖPₖ, whose leading coefficient is that of Pₖ₋₁.
-        if (roots := square_roots(_symmetrised(row[0] * lead.transpose()))) is None:
+        if (roots := square_roots(symmetrised(row[0] * lead.transpose()))) is None:
             break
         D, inverse = roots
         row, lead = [(inverse * moment).mid() for moment in row], (inverse * lead).mid()
         blocks.append(D)
         if len(row) == 1:
             break
-        blocks.append(E := _symmetrised((row[1] - D * before[1]) * lead.transpose()))
+        blocks.append(E := symmetrised((row[1] - D * before[1]) * lead.transpose()))
         before, row = row, [(row[l + 2] - E * row[l + 1] - D * before[l + 2]).mid() for l in range(len(row) - 2)]
     return blocks
-
-
-def _symmetrised(matrix: Any) -> Any:
-    return ((matrix + matrix.transpose()) / 2).mid()
 
 
 def _agreeing(blocks: list[Array], others: list[Array], tolerance: float) -> int:

@@ -4,13 +4,12 @@ import os
 from typing import Any
 
 import numpy as np
-import psutil
 
 from ..arrays import Array, adjoint, as_numbers
 from ..chains import Chain
 from ..errors import InputError
 from ..lanczos import lanczos, safe_unit
-from ..limits import check_size
+from ..limits import check_size, require_memory
 from .base import OwnWeight, Weight
 from .samples import real_if_possible
 
@@ -83,12 +82,8 @@ class Operator(OwnWeight):
     def chain(self, n: int) -> Chain:
         order = len(self._B)
         Z = adjoint(self._B).astype(np.result_type(self._B, self._sketch))
-        needed, present = Z.itemsize * order * min(order, (n + 1) * self.p), psutil.virtual_memory().total
-        if needed > present:
-            raise InputError(
-                f"Reorthogonalising {n} blocks of {self.name} needs {needed / 1e9:,.1f} GB of memory, and this machine "
-                f"has {present / 1e9:,.1f} GB. Reduce n."
-            )
+        basis_bytes = Z.itemsize * order * min(order, (n + 1) * self.p)
+        require_memory(f"Reorthogonalising {n} blocks of {self.name}", basis_bytes)
         unit = safe_unit(self._size)
 
         def times(Q: Array) -> Array:
