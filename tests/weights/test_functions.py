@@ -70,6 +70,13 @@ def test_a_factor_keeps_the_digits_of_an_ill_conditioned_weight():
         mq.gauss(mq.from_function(lambda x: (R := exponential(x, 4, a=300)) @ R.T, (-1, 1)), 8)
 
 
+def test_a_term_of_low_rank_must_settle_like_any_other():
+    term = mq.from_function(lambda x: np.pad((R := exponential(x, 4, a=300)) @ R.T, (0, 1)), (-1, 1))
+    rest = mq.from_function(lambda x: np.diag([0, 0, 0, 0, 1]), (-1, 1))
+    with pytest.raises(mq.AccuracyError, match="does not settle"):
+        mq.gauss(term + rest, 8)
+
+
 def test_a_complex_weight():
     U, real = np.array([[1, 1j], [1j, 1]]) / math.sqrt(2), mq.gauss("matrix_jacobi", 12, 2)
     rule = mq.gauss(mq.from_factor(lambda x: U @ exponential(x, 2), (-1, 1)), 12)

@@ -74,8 +74,6 @@ def settled_chain(name: str, panels: Panels, p: int, n: int, last: bool = True) 
         # A chain that ends early may only have run out of points.
         extra = extra + 1 if chain.full_blocks >= n else min(4 * extra + 8, n + extra + 1)
         previous, nodes = chain, chain.nodes
-    if chain.full_blocks == 0:
-        return chain
     raise AccuracyError(
         f"The recurrence of {name} at n = {n} does not settle: successive discretisations still differ by "
         f"{min(gaps):.0e}, and the limit is {_ROUNDING:.0e}. W is noisy, ill-conditioned or of too low a rank. "
