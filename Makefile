@@ -1,35 +1,57 @@
 # Needs only Python 3.11 or later. To choose an interpreter: make PYTHON=python3.13 test
 PYTHON ?= python3
 BIN := .venv/bin
-INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --no-compile --constraint constraints.txt --editable
+PIP := -m pip install --quiet --disable-pip-version-check --no-compile
 # Python compiles only the modules that are used. If it could not keep them, each process would do so again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test test-fast test-floors lint docs
+CPP := $(wildcard pipeline/kernels/*/*.cpp pipeline/kernels/*/*.hpp)
+KERNELS := $(CPP) pipeline/kernels/CMakeLists.txt pipeline/kernels/backend.py pyproject.toml
 
-demo: .venv/.installed
+.PHONY: demo test test-fast test-floors test-sanitized test-aarch64 lint docs
+
+demo: .venv/.has-base .venv/.built
 	$(BIN)/matquad build examples/starter.toml
 	$(BIN)/python examples/paper_integral.py
 
 # The tests of servers spend much of their time waiting, so three processes suit two cores.
-test: .venv/.installed-test
+test: .venv/.has-test .venv/.built
 	$(BIN)/python -m pytest --numprocesses 3 --dist loadfile
 
-test-fast: .venv/.installed-test
+test-fast: .venv/.has-test .venv/.built
 	$(BIN)/python -m pytest --numprocesses 2 --dist loadfile -m "not slow"
 
 # The tests with the lowest version that pyproject.toml allows of each dependency, and the newest of all others.
-test-floors: .venv/floors/.installed
+test-floors: .venv/floors/.built
 	.venv/floors/bin/python -m pytest --numprocesses 3 --dist loadfile
 
-lint: .venv/.installed-lint
+# Python itself is not sanitized, so the runtimes must be loaded first, and its own leaks are no news.
+test-sanitized: .venv/.has-test .venv/sanitized/.built
+	LD_PRELOAD="$$(g++ -print-file-name=libasan.so) $$(g++ -print-file-name=libstdc++.so)" \
+	ASAN_OPTIONS=detect_leaks=0:allocator_may_return_null=1 UBSAN_OPTIONS=print_stacktrace=1 \
+	.venv/sanitized/bin/python -m pytest --numprocesses 2 --dist loadfile --capture=sys -m "not slow" tests/pipeline
+
+# Cross-compiles and links the extension. It needs Debian's g++-aarch64-linux-gnu, and takes this machine's Python.h.
+test-aarch64: .venv/.has-lint
+	cmake -S pipeline/kernels -B build/aarch64 -DCMAKE_BUILD_TYPE=Release -DCMAKE_SYSTEM_NAME=Linux \
+		-DCMAKE_SYSTEM_PROCESSOR=aarch64 -DCMAKE_CXX_COMPILER=aarch64-linux-gnu-g++ \
+		-DPython_EXECUTABLE=$(abspath $(BIN)/python) -Dnanobind_DIR=$$($(BIN)/python -m nanobind --cmake_dir)
+	cmake --build build/aarch64 --parallel 2
+
+INCLUDES = $(shell $(BIN)/python -c 'import nanobind, numpy, sysconfig; \
+	print(*(f"-isystem{one}" for one in (nanobind.include_dir(), numpy.get_include(), sysconfig.get_path("include"))))')
+
+lint: .venv/.has-lint .venv/.built
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+	$(BIN)/clang-format --dry-run --Werror $(CPP)
+	echo $(filter %.cpp,$(CPP)) | xargs -n 4 -P 2 sh -c \
+		'$(BIN)/clang-tidy --quiet "$$@" -- -std=c++17 -Wall -Wextra -Ipipeline/kernels $(INCLUDES)' clang-tidy
 
 # A broken link or a public name without a docstring is a warning, and any warning is an error.
-docs: .venv/.installed-docs
+docs: .venv/.has-docs .venv/.built
 	$(BIN)/sphinx-build --quiet --fail-on-warning --fresh-env --conf-dir docs --doctree-dir build/doctrees . build/site
 	@echo "Open build/site/index.html."
 
@@ -37,19 +59,31 @@ $(BIN)/pip:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "matquad needs Python 3.11 or later: set PYTHON.")'
 	$(PYTHON) -m venv .venv
 
-.venv/.installed: pyproject.toml constraints.txt | $(BIN)/pip
+# The dependencies, with the extras that are named, apart from matquad: installing that would compile it each time.
+.venv/.has-%: pyproject.toml constraints.txt | $(BIN)/pip
 	@echo "Installing into .venv; the first time takes a few minutes."
-	$(INSTALL) .
+	@$(BIN)/python -c 'import tomllib; project = tomllib.load(open("pyproject.toml", "rb"))["project"]; \
+		extras = [project["optional-dependencies"].get(name, []) for name in "$*".split(",")]; \
+		print(*sum(extras, project["dependencies"]), sep="\n")' > $@.txt
+	$(BIN)/python $(PIP) --constraint constraints.txt --requirement $@.txt
+	@touch $@ .venv/.has-base $$(echo $@ | sed 's|,| .venv/.has-|g')
+
+.venv/.built: $(KERNELS) | $(BIN)/pip
+	@echo "Compiling the kernels."
+	$(BIN)/python $(PIP) --no-deps --editable .
 	@touch $@
 
-.venv/floors/.installed: pyproject.toml | $(BIN)/pip
+# An environment that has its own matquad, and all else from .venv.
+.venv/sanitized/.built: $(KERNELS) | $(BIN)/pip
+	$(PYTHON) -m venv --clear --without-pip $(@D)
+	$(BIN)/pip --python $(@D)/bin/python install --quiet --no-deps --editable . \
+		--config-settings cmake.define.MATQUAD_SANITIZE=ON --config-settings cmake.define.CMAKE_CXX_COMPILER=g++ \
+		--config-settings install.strip=false
+	cd $(@D)/lib/*/site-packages && echo $(abspath .venv)/lib/*/site-packages > others.pth
+	@touch $@
+
+.venv/floors/.built: $(KERNELS) | $(BIN)/pip
 	$(PYTHON) -m venv --clear $(@D)
 	sed -n '/^dependencies/,/^test /s/.*"\([a-z0-9-]*\)>=\([0-9.]*\).*/\1==\2/p' pyproject.toml > $(@D)/floors.txt
-	$(@D)/bin/python -m pip install --quiet --disable-pip-version-check --constraint $(@D)/floors.txt --editable '.[test]'
+	$(@D)/bin/python $(PIP) --constraint $(@D)/floors.txt --editable '.[test]'
 	@touch $@
-
-# Several extras, with commas between them, are installed at once.
-.venv/.installed-%: pyproject.toml constraints.txt | $(BIN)/pip
-	@echo "Installing into .venv; the first time takes a few minutes."
-	$(INSTALL) '.[$*]'
-	@touch $@ .venv/.installed $$(echo .venv/.installed-$* | sed 's|,| .venv/.installed-|g')

@@ -73,7 +73,7 @@ def compare(archive, weight, kind, is_run, seconds, digits=None):
     while batch_of(weight, kind, sizes(n), digits).seconds < 0.6 * seconds and (n < 300 or not weight.fingerprint):
         n += n // 4
     batch = batch_of(weight, kind, sizes(n), digits)
-    # The first run of an own weight would keep its recurrence, and that of a family would load kernels.
+    # The first run of an own weight would keep its recurrence, and that of a family would load modules.
     if not weight.fingerprint:
         run_batch(archive, batch.jobs)
     began = time.process_time()

@@ -15,6 +15,7 @@ import scipy.linalg
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import matquad as mq
+from matquad_pipeline.kernels.compiled import FORM
 from matquad_pipeline.solver.divide_and_conquer import dense_matrix
 from matquad_pipeline.solver.threads import one_thread
 
@@ -99,12 +100,12 @@ def machine():
             {f"{pool['internal_api']} {pool['architecture']}" for pool in threadpool_info() if "architecture" in pool}
         )
     )
-    packages = ", ".join(f"{name} {version(name)}" for name in ("numpy", "scipy", "numba"))
+    packages = ", ".join(f"{name} {version(name)}" for name in ("numpy", "scipy"))
     memory = psutil.virtual_memory().total / 2**30
     return (
         f"{model[1] if model else platform.machine()}{generation}{vectors}, "
         f"{psutil.cpu_count()} cores, {memory:.0f} GiB; "
-        f"Python {platform.python_version()}, {packages}; BLAS: {blas}."
+        f"Python {platform.python_version()}, {packages}; BLAS: {blas}; kernels: {FORM}."
     )
 
 

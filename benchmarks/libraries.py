@@ -48,7 +48,6 @@ def sweep_time(spec, largest):
 
 
 def sweep_rows():
-    sweep_time("matrix_hermite", 300)  # This compiles the kernels.
     seconds = {spec: sweep_time(spec, 768) for spec in ("matrix_hermite", "matrix_jacobi(0.5, -0.3)")}
     for spec, ours in seconds.items():
         yield Row.beside(f"`{spec}`, p = 4, n = 1…768", ours, "a dense loop", dense_loop_time(spec))

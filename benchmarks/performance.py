@@ -8,6 +8,7 @@ import libraries
 import operators
 import scalars
 import solver
+import starting
 import tables
 from harness import Row, in_new_process, machine, markdown_table, rewrite_page
 
@@ -33,6 +34,7 @@ def table_of(rows):
 
 SECTIONS = {
     "machine": machine,
+    "starting": table_of(starting.rows),
     "libraries": table_of(libraries.sweep_rows),
     "families": solver.family_table,
     "solver": table_of(solver.rows),

@@ -75,7 +75,6 @@ def rows():
     else:
         print("Neither fastgl nor ducc0 is installed, so the row for n = 10⁶ is left out.", file=sys.stderr)
 
-    # The first of the builds may have kernels to compile.
     work = "`matquad build` of `jacobi`, α = 0, 0.001, … 4.999, n = 1…20, two workers, start-up included"
     yield Row.beside(work, min(build_time(), build_time()), "a loop of `roots_jacobi`", best_time(scipy_loop))
 

@@ -3,13 +3,8 @@
 Times are of the whole `mq.gauss(recurrence)` call.
 """
 
-import os
 import resource
 import statistics
-import subprocess
-import sys
-import tempfile
-import time
 from functools import cache, partial
 
 from harness import Row, best_time, dense_time, duration, factor, hard_recurrence, in_new_process, markdown_table, show
@@ -52,13 +47,6 @@ def time_and_memory(n, p, seed):
     return own_time(hard_recurrence(n, p, seed)), resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024
 
 
-def first_call_time(code):
-    with tempfile.TemporaryDirectory() as folder:
-        start = time.perf_counter()
-        subprocess.run([sys.executable, "-c", code], env=os.environ | {"NUMBA_CACHE_DIR": folder}, check=True)
-        return time.perf_counter() - start
-
-
 def million_zeros(work, seed):
     seconds, memory = in_new_process(time_and_memory, 500_000, 2, seed)
     return Row(work, f"{duration(seconds)}, {memory / 1e9:.1f} GB")
@@ -75,9 +63,6 @@ def rows():
     larger, smaller = (own_time(mq.recurrence("matrix_hermite", n, 4), 1.0) for n in (4096, 1024))
     yield Row.beside("`matrix_hermite`, n = 4096, p = 4", larger, "n = 1024", smaller)
     yield million_zeros("made up, n = 500,000, p = 2", 0)
-    for arguments in ('"legendre", 5', '"matrix_hermite", 4, 2'):
-        seconds = first_call_time(f"import matquad as mq; mq.gauss({arguments})")
-        yield Row(f"`mq.gauss({arguments})` for the very first time", duration(seconds))
 
 
 if __name__ == "__main__":

@@ -55,8 +55,8 @@ def on_a_terminal(command):
 
 
 def comparable(output):
-    """The words, without what depends on the machine: folders, times, memory, last digits, and compiling."""
-    output = re.sub(r"/\S+/|[\d.]+ (s|MB)\b|^Compiling.*", "", output, flags=re.MULTILINE)
+    """The words, without what depends on the machine: folders, times, memory and last digits."""
+    output = re.sub(r"/\S+/|[\d.]+ (s|MB)\b", "", output)
     return re.sub(r"-?\d+\.\d+", lambda number: f"{float(number[0]):z.9f}", output).split()
 
 

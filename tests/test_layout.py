@@ -23,7 +23,7 @@ def test_no_import_circle_has_more_than_three_files():
 
 def test_no_folder_has_more_than_fourteen_files():
     tops = ("matquad", "flows", "storage", "pipeline", "tests")
-    folders = {file.parent for top in tops for file in (ROOT / top).rglob("*.py")}
+    folders = {file.parent for top in tops for file in (ROOT / top).rglob("*") if file.suffix in (".py", ".cpp")}
     assert [folder for folder in folders if sum(file.is_file() for file in folder.iterdir()) > 14] == []
 
 

@@ -36,6 +36,7 @@ for location in ("rules.zip", "lean.zarr"):
 
 for call, advice in [
     (lambda: mq.gauss("matrix_hermite", 5, 2), "full distribution"),
+    (lambda: mq.gauss(rule.recurrence), "full distribution"),
     (lambda: library.get("hermite", 500, compute=True), "full distribution"),
     (lambda: mq.build("plan.toml"), "full distribution"),
     (lambda: mq.verify("rules.zip"), "full distribution"),

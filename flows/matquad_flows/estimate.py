@@ -15,15 +15,12 @@ from matquad_pipeline.precise import costs as precise_costs
 from matquad_storage import stored_bytes
 
 from .dispatch.batches import Batch, make_batches
-from .dispatch.rehearsal import samples_of, uncompiled
 from .dispatch.worker import COMMIT_BYTES
 from .plans.jobs import WORKER_BYTES, Series
 from .stages import Build
 
 # On the reference machine of `costs`: starting and ending a cluster, loading what users' weights need, and a pack.
 START_SECONDS, _OWN_WEIGHTS_SECONDS, PACK_SECONDS = 3.8, 2.0, 0.02
-# Compiling for the solver, for each of its block sizes, and for the families' own formulas.
-_SOLVER_SECONDS, _BLOCK_SIZE_SECONDS, _FORMULA_SECONDS = 45.0, 12.0, 16.0
 
 
 @dataclass(frozen=True)
@@ -42,7 +39,7 @@ class Estimate:
     startup_seconds: float = 0.0
     """Starting and ending the workers, without Prefect or a queue."""
     compile_seconds: float = 0.0
-    """On one core, for the kernels that this machine has not cached yet."""
+    """Always 0. Programs written for version 0.2 read it in the JSON."""
 
 
 class _Probe(NamedTuple):
@@ -52,7 +49,7 @@ class _Probe(NamedTuple):
 
 def estimate(build: Build) -> Estimate:
     """Add up the cost model over the pending jobs."""
-    disk, in_memory, compiling = 0.0, 0.0, _compile_seconds(build.pending)
+    disk = in_memory = 0.0
     own = {series.weight.name: series.weight for series in build.pending if series.weight.fingerprint}
     probes = {name: _probe(weight) for name, weight in own.items()}
     complex_names = {name for name, probe in probes.items() if probe.is_complex}
@@ -68,7 +65,7 @@ def estimate(build: Build) -> Estimate:
     peak = max(batch.peak_bytes for batch in batches) + WORKER_BYTES + 2 * int(min(in_memory, COMMIT_BYTES))
     seconds = sum(_seconds(batch, probes, slowness) for batch in batches)
     starting = START_SECONDS + _OWN_WEIGHTS_SECONDS * bool(own)
-    return Estimate(*counts, int(disk), peak, *(slowness * one for one in (seconds, starting, compiling)))
+    return Estimate(*counts, int(disk), peak, slowness * seconds, slowness * starting)
 
 
 def _seconds(batch: Batch, probes: Mapping[str, _Probe], slowness: float) -> float:
@@ -78,15 +75,6 @@ def _seconds(batch: Batch, probes: Mapping[str, _Probe], slowness: float) -> flo
     sampling = sum(max(0, probe.seconds / slowness - 2 * weight.recurrence_seconds(2)) for weight, probe in tried)
     complex_share = sum(probe.is_complex for _, probe in tried) / len(weights)
     return PACK_SECONDS + batch.seconds * (1 + complex_share) + sampling
-
-
-def _compile_seconds(jobs: list[Series]) -> float:
-    missing = uncompiled(samples_of(jobs))
-    block_sizes = {sample.weight.p for sample in missing if costs.needs_solver(sample.weight, sample.kind)}
-    # The solver is there if a sample without a family's recurrence gets through it.
-    solver = any(sample.weight.support is None for sample in missing)
-    formulas = any(not costs.needs_solver(sample.weight, sample.kind) for sample in missing)
-    return solver * _SOLVER_SECONDS + len(block_sizes) * _BLOCK_SIZE_SECONDS + formulas * _FORMULA_SECONDS
 
 
 def _bytes(series: Series, is_complex: bool, lean: bool) -> float:
@@ -104,7 +92,7 @@ def _probe(weight: Weight) -> _Probe:
     """The first steps of the recurrence, which cost about one pass over the weight's data."""
     try:
         with warnings.catch_warnings(action="ignore"):
-            weight.recurrence(1)  # This may load modules and kernels, and the result may be kept.
+            weight.recurrence(1)  # This may load modules, and the result may be kept.
             began = time.perf_counter()
             second = weight.recurrence(2)
     except MatquadError:

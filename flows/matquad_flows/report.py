@@ -45,7 +45,7 @@ class Progress:
     fraction: float = 0.0
     """The share of the estimated work that is done. Large jobs go first, so it runs ahead of the counts."""
     note: str = ""
-    """What else the workers are busy with, such as compiling."""
+    """What else the workers are busy with, if anything."""
 
     def __str__(self) -> str:
         failed, note = f", {self.failed:,} failed" if self.failed else "", self.note and f"; {self.note}"

@@ -9,6 +9,7 @@ from contextlib import ExitStack, suppress
 from contextvars import ContextVar
 from typing import ClassVar, Self
 
+from matquad_pipeline.kernels import forms
 from matquad_storage import StorageError
 
 from .clusters.choice import Cluster, ClusterChoice
@@ -63,6 +64,7 @@ class Build:
         if not self.pending:
             self._outcome.set_result(Outcome())
             return
+        forms.widest()  # Workers that we start inherit MATQUAD_CPU, and would each fail on a bad one.
         self._notify(self.progress)
         cluster = self._resources.enter_context(self.choice.open(self.progress.total, self.plan))
         self.plan.archive.create()

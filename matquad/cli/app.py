@@ -4,9 +4,11 @@ from typing import Annotated
 
 import typer
 
+from matquad_pipeline.kernels import forms
 from matquad_pipeline.version import __version__
 
 from . import building, copying, maintenance, plotting, reading, scheduling
+from .terminal import say
 
 app = typer.Typer(
     help="Compute matrix-valued Gauss quadrature rules, and build libraries of them.",
@@ -32,14 +34,21 @@ app.command()(maintenance.compact)
 
 def _show_version(asked: bool) -> None:
     if asked:
-        print(f"matquad {__version__}")
+        print(f"matquad {__version__}", flush=True)
+        say(f"Kernels: {forms.widest()[0]}")
         raise typer.Exit
 
 
 @app.callback()
 def _options(
     version: Annotated[
-        bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version and exit.")
+        bool,
+        typer.Option(
+            "--version",
+            callback=_show_version,
+            is_eager=True,
+            help="Show the version and the kernels in use, and exit.",
+        ),
     ] = False,
 ) -> None:
     """The options that come before a command."""

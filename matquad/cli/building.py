@@ -63,7 +63,6 @@ def _show_estimate(plan: str, library: str | None, workers: int | None, schedule
     if as_json:
         show_json({"computed": 0, "failed": 0, **asdict(needs)})
         return
-    compiling = f", and once {_duration(needs.compile_seconds)} of compiling" if needs.compile_seconds else ""
     show_columns(
         [
             ("Library", needs.library),
@@ -71,7 +70,7 @@ def _show_estimate(plan: str, library: str | None, workers: int | None, schedule
             ("Size on disk", f"about {format_bytes(needs.disk_bytes)} more"),
             ("Peak memory", f"about {format_bytes(needs.peak_memory_bytes)} per worker"),
             ("Time", f"about {_duration(needs.core_seconds)} on one core"),
-            ("Start-up", f"about {_duration(needs.startup_seconds)} without Prefect{compiling}"),
+            ("Start-up", f"about {_duration(needs.startup_seconds)} without Prefect"),
         ]
     )
 

@@ -62,12 +62,11 @@ def _bar() -> Iterator[Callable[[Progress], None]]:
 
 
 def _lines() -> Callable[[Progress], None]:
-    last, was_noted = -math.inf, False
+    last = -math.inf
 
     def update(progress: Progress) -> None:
-        nonlocal last, was_noted
-        is_news, was_noted = bool(progress.note) and not was_noted, was_noted or bool(progress.note)
-        if progress.fraction == 1 or is_news or time.monotonic() > last + _LINE_SECONDS:
+        nonlocal last
+        if progress.fraction == 1 or time.monotonic() > last + _LINE_SECONDS:
             last = time.monotonic()
             # A log that can no longer be written is no reason to stop computing.
             with suppress(OSError):

@@ -1,4 +1,4 @@
-"""Computing recurrences and rules. The solvers, and numba with them, are loaded on first use."""
+"""Computing recurrences and rules. The solvers and their kernels are loaded on first use."""
 
 from collections.abc import Callable, Iterator, Sequence
 from functools import cache, lru_cache

@@ -116,7 +116,8 @@ def test_reading_a_library_loads_nothing_heavy(starter):
     script = """
 import sys, matquad as mq
 mq.open_library(sys.argv[1]).get("matrix_jacobi", 8, 2).integrate(abs)
-print({"prefect", "dask", "distributed", "numba", "matplotlib", "xarray", "scipy.io"} & set(sys.modules))
+heavy = {"prefect", "dask", "distributed", "matquad_pipeline.kernels", "matplotlib", "xarray", "scipy.io"}
+print(heavy & set(sys.modules))
 """
     assert subprocess.check_output([sys.executable, "-c", script, starter], text=True) == "set()\n"
 

@@ -92,7 +92,7 @@ def test_a_pickle_is_not_opened(tmp_path):
 @pytest.mark.slow
 def test_loading_and_saving_need_numpy_alone(tmp_path):
     mq.save([sample("complex")], tmp_path / "a.npz")
-    absent = ["cloudpickle", "flint", "numba", "pydantic", "rich", "scipy", "typer", "zarr"]
+    absent = ["cloudpickle", "flint", "matquad_pipeline.kernels.compiled", "pydantic", "rich", "scipy", "typer", "zarr"]
     script = f"""import sys; sys.modules.update(dict.fromkeys({absent})); import matquad as mq
 for ending in "txt", "csv", "json", "npz", "h", "f90": mq.save(mq.load("a.npz"), "b." + ending)
 mq.load("b.json")"""

@@ -61,12 +61,9 @@ async def _schedule(pipe: int) -> None:
 
 
 def _keep_workers(count: int, pipe: int, folder: Path) -> None:
-    from matquad_pipeline.kernels.jit import start_runtime
-
     # Should the scheduler die together with the parent, this ends the rest.
     follow_parent()
     importlib.import_module("matquad_pipeline.solver.solve")
-    start_runtime()
     gc.freeze()
     # A pack of small rules is many objects without cycles. The default would spend a sixth of the time on them.
     gc.set_threshold(100_000)

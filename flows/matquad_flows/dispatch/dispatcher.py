@@ -15,7 +15,7 @@ import uuid
 from collections import Counter
 from collections.abc import Callable
 from contextlib import closing, suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 from typing import Any, TypeAlias
 
@@ -31,11 +31,10 @@ from .backlog import Backlog
 from .batches import Batch, make_batches
 from .checkpoints import Checkpoint
 from .placement import Worker
-from .rehearsal import samples_of
 from .shipped_weights import ShippedWeights
 from .vigil import Vigil, Wait, WriteFailures
 from .warning_relay import WarningLog
-from .worker import CHECKPOINT, COMPILING, WARNING, Outcome, cause_of
+from .worker import CHECKPOINT, WARNING, Outcome, cause_of
 from .worker_pool import WorkerPool, in_background
 
 logger = logging.getLogger("matquad")
@@ -87,7 +86,7 @@ def dispatch(
                 if cluster.client.status != "running":
                     raise BuildError(_SCHEDULER_GONE)
                 dispatcher.step()
-                notify(dispatcher.progress)
+                notify(dispatcher.backlog.progress)
             return dispatcher.backlog.outcome
     except MatquadError:
         raise
@@ -104,22 +103,14 @@ class _Dispatcher:
         self._shipped = ShippedWeights(cluster.client)
         self._running: dict[str, _Task] = {}
         self._news: queue.SimpleQueue[tuple[str, str, str, Any]] = queue.SimpleQueue()
-        self._compiling: set[str] = set()
-        self._compiled, self._start_seconds = 0, START_SECONDS
+        self._start_seconds = START_SECONDS
         self._began = time.monotonic()
         self._rescued: set[Batch] = set()
         self._vigil, self._write_failures = Vigil(partial(logger.warning, "%s"), time.monotonic()), WriteFailures()
-        samples = [] if cluster.most_workers == 1 else samples_of(jobs)
-        self._pool = WorkerPool(cluster, archive, warned.add, samples, self._topic)
+        self._pool = WorkerPool(cluster, archive, warned.add)
         threads = cluster.most_workers or sum(worker.threads for worker in self._pool.present)
         self.backlog = Backlog(make_batches(jobs, max(threads, 1)))
         cluster.client.subscribe_topic(self._topic, lambda event: self._news.put(event[1]))
-
-    @property
-    def progress(self) -> Progress:
-        is_compiling = self._compiling and not self.backlog.finished
-        note = f"compiling kernels, which happens once ({self._compiled} done)" if is_compiling else ""
-        return replace(self.backlog.progress, note=note)
 
     def close(self) -> None:
         for task in self._running.values():
@@ -155,10 +146,6 @@ class _Dispatcher:
     def _hear(self, address: str, key: str, word: str, content: Any) -> None:
         if word == WARNING:
             self._warnings.add(content)
-        elif word == COMPILING:
-            (self._compiling.add if content else self._compiling.discard)(address)
-            self._compiled += not content
-            self._vigil.progressed(time.monotonic())
         elif word == _ENDED and key in self._running:
             self._settle(key)
         elif word == CHECKPOINT and (task := self._running.get(key)):
@@ -207,7 +194,6 @@ class _Dispatcher:
     def _review(self, awaited: str) -> None:
         """Take back the batches that would wait for good, and say what the build waits for if that takes long."""
         pool, now = self._pool, time.monotonic()
-        self._compiling &= {worker.address for worker in pool.present if not pool.is_silent(worker)}
         working = Counter(task.worker for task in self._running.values() if task.checkpoint)
         for key, task in list(self._running.items()):
             is_due = working[task.worker] < task.worker.threads and now > task.since + self._start_seconds
@@ -221,8 +207,7 @@ class _Dispatcher:
                 pool.greet(task.worker.address)
                 self._rescued |= {task.batch} if is_frozen else set()
                 self._start_seconds *= 2 if is_due else 1
-        if not self._compiling:
-            self._vigil.waiting(self._wait(awaited), now)
+        self._vigil.waiting(self._wait(awaited), now)
 
     def _wait(self, awaited: str) -> Wait:
         if self._running:

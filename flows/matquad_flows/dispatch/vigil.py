@@ -35,7 +35,7 @@ class Vigil:
         self.progressed(now)
 
     def progressed(self, now: float) -> None:
-        """Take note that something was committed, compiled or settled."""
+        """Take note that something was committed or settled."""
         self._since, self._said_after = now, 0.0
         self._hopeful_at = now
 

@@ -7,7 +7,7 @@ import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass, field
-from functools import cache, partial
+from functools import cache
 from typing import Any
 
 from threadpoolctl import ThreadpoolController
@@ -26,14 +26,13 @@ from ..plans.own_weights.snapshot import Snapshot
 from ..report import Failure
 from .checkpoints import Checkpoint, by_weight
 from .exhausted import ExactRules
-from .rehearsal import Sample, rehearse, reporting_compilation
 from .warning_relay import listening
 
 COMMIT_SECONDS = 5.0
 COMMIT_BYTES = 2**26
 
-# What a worker tells while it works: one of these words, and then a message, a `Checkpoint` or a truth value.
-WARNING, CHECKPOINT, COMPILING = "warning", "checkpoint", "compiling"
+# What a worker tells while it works: one of these words, and then a message or a `Checkpoint`.
+WARNING, CHECKPOINT = "warning", "checkpoint"
 Tell = Callable[[str, Any], None]
 
 
@@ -72,7 +71,7 @@ def run_batch(
 
     tell(CHECKPOINT, tuple(Checkpoint()))
     fingerprints = {series.weight.name: series.weight.fingerprint for series in jobs}
-    with _one_blas_thread, one_thread(), listening(hear), reporting_compilation(partial(tell, COMPILING)):
+    with _one_blas_thread, one_thread(), listening(hear):
         for pack in _packs(rules(), commit_seconds):
             for sort in dict.fromkeys(map(type, pack)):  # Precise rules have packs of their own.
                 alike = [rule for rule in pack if type(rule) is sort]
@@ -83,14 +82,9 @@ def run_batch(
     return outcome
 
 
-async def get_ready(samples: Sequence[Sample], topic: str, dask_worker: Any) -> None:
-    """Load or compile kernels. This takes its turn on the worker's threads, so its end shows that one is free."""
-
-    def work() -> None:
-        with _one_blas_thread, one_thread():
-            rehearse(samples, partial(teller(dask_worker, topic, ""), COMPILING))
-
-    await dask_worker.loop.run_in_executor(dask_worker.executor, work)
+async def wait_for_a_thread(dask_worker: Any) -> None:
+    """Take a turn on the worker's threads, to show that one is free."""
+    await dask_worker.loop.run_in_executor(dask_worker.executor, lambda: None)
 
 
 def teller(dask_worker: Any, topic: str, key: str) -> Tell:

@@ -2,7 +2,6 @@
 
 A worker that we did not start on this machine gets no work until it has shown that it runs our version of matquad and
 sees our library. For the second it must read a file written a moment before, which no copy of the library has.
-Every worker then gets its kernels ready.
 """
 
 import asyncio
@@ -11,7 +10,7 @@ import logging
 import pkgutil
 import time
 import uuid
-from collections.abc import Awaitable, Callable, Sequence
+from collections.abc import Awaitable, Callable
 from typing import Any, TypeVar
 
 from matquad_pipeline.version import __version__
@@ -22,9 +21,8 @@ from ..clusters.choice import Cluster
 from ..plans.jobs import WORKER_BYTES
 from ..report import BuildError
 from .placement import Worker
-from .rehearsal import Sample
 from .vigil import QUIET_SECONDS
-from .worker import cause_of, get_ready, read_probe
+from .worker import cause_of, read_probe, wait_for_a_thread
 
 logger = logging.getLogger("matquad")
 
@@ -45,11 +43,8 @@ _USABLE = 0.95
 class WorkerPool:
     """Making one checks the scheduler and the workers that are there, and raises if any is unfit."""
 
-    def __init__(
-        self, cluster: Cluster, archive: Archive, warn: Callable[[str], None], samples: Sequence[Sample], topic: str
-    ) -> None:
+    def __init__(self, cluster: Cluster, archive: Archive, warn: Callable[[str], None]) -> None:
         self._cluster, self._archive, self._warn = cluster, archive, warn
-        self._samples, self._topic = samples, topic
         self._greetings: dict[str, concurrent.futures.Future[Any]] = {}
         self._silent: set[str] = set()
         self._present: dict[str, Worker] = {}
@@ -95,10 +90,10 @@ class WorkerPool:
         return worker.address in self._silent
 
     def greet(self, address: str) -> None:
-        """Give a worker nothing until it has had a thread free, and has its kernels."""
+        """Give a worker nothing until it has had a thread free."""
         client: Any = self._cluster.client
         self._greetings[address] = in_background(
-            client, lambda: client.run(get_ready, self._samples, self._topic, workers=[address], asynchronous=True)
+            client, lambda: client.run(wait_for_a_thread, workers=[address], asynchronous=True)
         )
 
     @property
@@ -133,9 +128,6 @@ class WorkerPool:
         client: Any = self._cluster.client
         identity = self._answer("The Dask scheduler", lambda: client.scheduler.identity(n_workers=-1))
         listed = identity["workers"]
-        # Should a sample ever take a worker down, it must not take the next one too.
-        if any(address not in listed or (one.done() and one.exception()) for address, one in self._greetings.items()):
-            self._samples = ()
         self._present = {address: worker for address, worker in self._present.items() if address in listed}
         self._refused = {address: reason for address, reason in self._refused.items() if address in listed}
         self._stopped = {address: facts["status"] for address, facts in listed.items() if facts["status"] != "running"}

@@ -9,7 +9,7 @@ from matquad_pipeline.common.arrays import Array
 from matquad_pipeline.core.weight import Weight
 from matquad_storage import Archive
 
-# An interpreter with NumPy, numba, zarr and Dask loaded.
+# An interpreter with NumPy, zarr and Dask loaded.
 WORKER_BYTES = 300 * 10**6
 
 

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ..common.arrays import Array
+from ..common.arrays import Array, packed
 from ..core.zeros import Zeros
-from ..kernels.assembly.nodes import count_zeros, matrix_nodes, scalar_nodes
+from ..kernels.compiled import matrix_nodes, scalar_nodes
 
 Nodes = tuple[Array, Array, Array, Array, Array]
 """The arrays of a `Rule`, in the order of its fields: nodes, multiplicities, weights, log scales and root vectors."""
@@ -17,33 +17,20 @@ def collect(zeros: Zeros) -> Nodes:
 
     Root vectors depend only on each node's weight: they are the columns of its pivoted Cholesky factor.
     """
-    arrays = _of_scalars(zeros) if zeros.directions.shape[1] == 1 else _of_matrices(zeros)
+    # A user's own weight may give its zeros in any form.
+    values, sizes = packed(zeros.nodes, np.float64), packed(zeros.sizes, np.float64)
+    exponents = packed(zeros.exponents, np.int64)
+    is_complex = zeros.directions.dtype.kind == "c"
+    arrays: Nodes
+    if zeros.directions.shape[1] > 1:
+        directions = packed(zeros.directions, np.complex128 if is_complex else np.float64)
+        scales = _NO_SCALES if zeros.scales is None else packed(zeros.scales, np.float64)
+        arrays = matrix_nodes(values, directions, sizes, exponents, scales)
+    elif is_complex:
+        nodes, multiplicities, weights, log_scales, root_vectors = scalar_nodes(values, sizes, exponents)
+        arrays = nodes, multiplicities, weights.astype(complex), log_scales, root_vectors.astype(complex)
+    else:
+        arrays = scalar_nodes(values, sizes, exponents)
     for array in arrays:
         array.setflags(False)  # type: ignore[call-arg]  # By keyword, `write` takes twice as long.
     return arrays
-
-
-def _of_scalars(zeros: Zeros) -> Nodes:
-    values, directions, sizes, exponents, _ = zeros
-    n, dtype = len(values), directions.dtype
-    nodes, weights, log_scales = np.empty(n), np.empty((n, 1, 1)), np.empty(n)
-    scalar_nodes(values, sizes, exponents, nodes, weights, log_scales)
-    multiplicities, root_vectors = np.empty(n, np.int64), np.empty((1, n), dtype)
-    multiplicities.fill(1)
-    root_vectors.fill(1)
-    return nodes, multiplicities, weights.astype(dtype, copy=False), log_scales, root_vectors
-
-
-def _of_matrices(zeros: Zeros) -> Nodes:
-    values, directions, sizes, exponents, scales = zeros
-    (count, p), dtype = directions.shape, directions.dtype
-    multiplicities = np.zeros(count, np.int64)
-    if (k := count_zeros(values, _NO_SCALES if scales is None else scales, p, multiplicities)) < count:
-        multiplicities = multiplicities[:k].copy()
-    nodes, weights, log_scales = np.empty(k), np.zeros((k, p, p), dtype), np.empty(k)
-    root_vectors, spare = np.empty((p, count), dtype), np.empty((p + 1, p), dtype)
-    parts = weights.view(np.float64) if dtype.kind == "c" else weights
-    matrix_nodes(
-        values, directions, sizes, exponents, multiplicities, nodes, weights, parts, log_scales, root_vectors, spare
-    )
-    return nodes, multiplicities, weights, log_scales, root_vectors

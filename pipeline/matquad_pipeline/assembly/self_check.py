@@ -3,15 +3,12 @@
 import math
 
 import numpy as np
-from numpy.typing import DTypeLike
 
-from ..common.arrays import Array, read_only, real_form
+from ..common.arrays import packed, real_form
 from ..common.errors import AccuracyError
 from ..core.recurrence import Recurrence
 from ..core.rule import Rule
-from ..kernels.arithmetic.lanes import LANES
-from ..kernels.assembly.resolvent import matrix_error, scalar_error
-from ..kernels.assembly.survey import MISCOUNTED, NOT_FINITE, UNEVEN, UNORDERED, survey
+from ..kernels.compiled import MISCOUNTED, NOT_FINITE, UNEVEN, UNORDERED, flaw_in_form, resolvent_error, trace_error
 from .nodes import Nodes
 
 RESIDUAL_LIMIT = 1e-12
@@ -27,11 +24,11 @@ _FLAWS = {
 def check(rule: Rule) -> float:
     """The rule's residual: a lower bound on the relative error of its nodes or weights. Too large a one is an error."""
     arrays = (
-        _packed(rule.nodes, np.float64),
-        _packed(rule.multiplicities, np.int64),
-        _packed(rule.weights, np.result_type(rule.weights, np.float64)),
-        _packed(rule.log_scales, np.float64),
-        _packed(rule.root_vectors, np.result_type(rule.root_vectors, np.float64)),
+        packed(rule.nodes, np.float64),
+        packed(rule.multiplicities, np.int64),
+        packed(rule.weights, np.result_type(rule.weights, np.float64)),
+        packed(rule.log_scales, np.float64),
+        packed(rule.root_vectors, np.result_type(rule.root_vectors, np.float64)),
     )
     residual, complaint = verdict(arrays, rule.recurrence)
     if complaint:
@@ -40,20 +37,20 @@ def check(rule: Rule) -> float:
 
 
 def verdict(arrays: Nodes, recurrence: Recurrence) -> tuple[float, str | None]:
-    """The residual of a rule's packed and read-only arrays, and what is wrong with them, if anything."""
+    """The residual of a rule's packed arrays, and what is wrong with them, if anything."""
     nodes, counts, weights, log_scales, vectors = arrays
     E, D, root, vectors = recurrence.E, recurrence.D, recurrence.mass_root, vectors.ravel()
     p, order = len(root), recurrence.order
     if "c" in (E.dtype.kind, weights.dtype.kind, vectors.dtype.kind):
-        weights, E, D, root = (read_only(real_form(np.asarray(a, np.complex128))) for a in (weights, E, D, root))
+        weights, E, D, root = (real_form(np.asarray(a, np.complex128)) for a in (weights, E, D, root))
         vectors = vectors.view(np.float64)
-    elif not (E.flags.c_contiguous and D.flags.c_contiguous and root.flags.c_contiguous):
-        E, D, root = (_packed(a, np.float64) for a in (E, D, root))
-    z = np.empty((2, LANES))
-    flaw, of_traces, unit, scale = survey(nodes, counts, weights, log_scales, vectors, E, D, root, p, order, z)
-    if flaw:
-        return of_traces, _FLAWS[flaw].format(p=p, order=order)
-    residual = (scalar_error if len(root) == 1 else matrix_error)(nodes, weights, E, D, root, unit, scale, z)
+    else:
+        E, D, root = packed(E), packed(D), packed(root)
+    flaw = flaw_in_form(nodes, counts, log_scales, vectors, p, order)
+    if flaw or weights.shape != (len(nodes), *root.shape):
+        return math.nan, _FLAWS[flaw or UNEVEN].format(p=p, order=order)
+    of_traces = trace_error(nodes, counts, E, D, len(root) // p) / order
+    residual = resolvent_error(nodes, weights, E, D, root)
     if of_traces > residual or math.isnan(of_traces):
         residual = of_traces
     if not residual <= RESIDUAL_LIMIT:
@@ -64,8 +61,3 @@ def verdict(arrays: Nodes, recurrence: Recurrence) -> tuple[float, str | None]:
 def failure(rule: Rule, complaint: str) -> AccuracyError:
     """The error for a rule that has not passed."""
     return AccuracyError(f"{rule} failed its self-check: {complaint}.")
-
-
-def _packed(array: Array, dtype: DTypeLike) -> Array:
-    """The one type of array for which the kernel is compiled."""
-    return read_only(np.ascontiguousarray(array, dtype))

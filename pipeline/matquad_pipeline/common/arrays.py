@@ -46,6 +46,12 @@ def read_only(array: Array) -> Array:
     return view
 
 
+def packed(array: Array, dtype: DTypeLike | None = None) -> Array:
+    """The array as kernels take it: aligned and in C order. It is copied only if it is not."""
+    array = np.ascontiguousarray(array, dtype)
+    return array if array.flags.aligned else array.copy()
+
+
 def binary_unit(size: float) -> float:
     """The power of two that scales `size` to between 0.7 and 1.4, which it does without rounding."""
     return 2.0 ** -max(math.frexp(size * math.sqrt(0.5))[1], -1000)

@@ -38,7 +38,7 @@ class _Explainer:
 
 def explain_missing_packages() -> None:
     """Add the finder, unless this is a full installation."""
-    if not all(name in sys.modules or find_spec(name) for name in ("numba", "obstore", "prefect")):
+    if not all(name in sys.modules or find_spec(name) for name in ("flint", "obstore", "prefect")):
         sys.meta_path.append(_Explainer)
 
 

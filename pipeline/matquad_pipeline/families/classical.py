@@ -9,7 +9,7 @@ from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cache, cached_property
-from types import SimpleNamespace
+from types import ModuleType
 from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
@@ -20,11 +20,11 @@ from .legendre import SMALLEST_N, legendre_rule
 
 
 @cache
-def _kernels() -> SimpleNamespace:
+def _kernels() -> ModuleType:
     """Imported once, as even an import of a loaded module takes as long as a few zeros."""
-    from ..kernels.families import coefficients, marching
+    from ..kernels import compiled
 
-    return SimpleNamespace(coefficients=coefficients, marching=marching)
+    return compiled
 
 
 def pairs(*values: Fraction | int) -> Array:
@@ -88,7 +88,7 @@ class Classical(ABC):
 
     @abstractmethod
     def equation(self) -> tuple[Fraction | int, ...]:
-        """The differential equation, in the form that `kernels.marching` describes."""
+        """The differential equation, in the form that `kernels/families/families.hpp` describes."""
 
     @cached_property
     def _march(self) -> tuple[Array, bool, float]:
@@ -102,12 +102,10 @@ class Classical(ABC):
 
     def zeros(self, n: int, mass: Mass) -> Zeros:
         """The Gauss rule, in O(n), scaled to the given mass."""
-        (equation, is_even, smallness), found, exponents = self._march, np.empty((4, n)), np.empty(n, np.int64)
+        equation, is_even, smallness = self._march
         tolerance = max(1e-33, 1e-19 / n * smallness)
-        _kernels().marching.classical_rule(
-            equation, self.coefficients(n), mass.mantissa, mass.exponent, is_even, tolerance, found, exponents
-        )
-        return Zeros(found[0], found[2, :, None], found[1], exponents)
+        march = _kernels().classical_rule
+        return Zeros(*march(equation, self.coefficients(n), *mass.mantissa, mass.exponent, is_even, tolerance))
 
 
 @dataclass(frozen=True)
@@ -119,8 +117,7 @@ class Jacobi(Classical):
     support = (-1.0, 1.0)
 
     def coefficients(self, n: int) -> Array:
-        _kernels().coefficients.jacobi_coefficients(self._march[0], out := np.empty((2, 2, n)))
-        return out
+        return np.asarray(_kernels().jacobi_coefficients(self._march[0], n))
 
     def zeros(self, n: int, mass: Mass) -> Zeros:
         if n < SMALLEST_N or self.alpha or self.beta:
@@ -160,8 +157,7 @@ class Laguerre(Classical):
     support = (0.0, math.inf)
 
     def coefficients(self, n: int) -> Array:
-        _kernels().coefficients.laguerre_coefficients(self._march[0], out := np.empty((2, 2, n)))
-        return out
+        return np.asarray(_kernels().laguerre_coefficients(self._march[0], n))
 
     def precise_coefficients(self, k: int) -> tuple[Fraction, Fraction]:
         return self.alpha + 2 * k + 1, (self.alpha + k + 1) * (k + 1)
@@ -187,8 +183,7 @@ class Hermite(Classical):
     support = (-math.inf, math.inf)
 
     def coefficients(self, n: int) -> Array:
-        _kernels().coefficients.hermite_coefficients(out := np.empty((2, 2, n)))
-        return out
+        return np.asarray(_kernels().hermite_coefficients(n))
 
     def precise_coefficients(self, k: int) -> tuple[Fraction, Fraction]:
         return Fraction(0), Fraction(k + 1, 2)

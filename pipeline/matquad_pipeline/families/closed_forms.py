@@ -103,13 +103,13 @@ class MatrixGegenbauer(Weight):
             self._masses = [Mass.of(mass) for mass in masses]
 
     def recurrence(self, n: int) -> Recurrence:
-        from ..kernels.families.coefficients import matrix_gegenbauer_coefficients
+        from ..kernels.compiled import matrix_gegenbauer_coefficients
 
         beside, diagonal = matrix_gegenbauer_coefficients(n, self.p, self._nu)
         blocks, j = np.zeros((2, 2, n, self.p, self.p)), np.arange(self.p)
         E, D = blocks
-        E[:, :, j[1:], j[:-1]] = E[:, :, j[:-1], j[1:]] = np.moveaxis(beside, -1, 0)
-        D[:, :, j, j] = np.moveaxis(diagonal, -1, 0)
+        E[:, :, j[1:], j[:-1]] = E[:, :, j[:-1], j[1:]] = beside
+        D[:, :, j, j] = diagonal
         return _with_diagonal_mass(blocks, self._masses)
 
     def _density(self, x: Array) -> Scaled:

@@ -87,15 +87,15 @@ class Exponential(Weight):
         return Recurrence.unchecked(E, D[1:], mirrored(mass), D[0], Remainders(E_rest, D_rest[1:], D_rest[0]))
 
     def _in_double_double(self, n: int) -> tuple[Array, Array] | None:
-        from ..kernels.families.exponential import exponential_lanczos
+        from ..kernels.compiled import exponential_lanczos
 
-        a, b = self._scalar.coefficients(n + self.p).swapaxes(1, 2).copy()
+        scalar = self._scalar.coefficients(n + self.p)
         # Ill-conditioning usually shows within a few blocks, so a long run is tried on those first.
         for length in [*(short for short in (16, 256) if 8 * short <= n), n]:
-            first = exponential_lanczos(a, b, length, self.p, self._a, 1.0, 1e-40)
+            first = exponential_lanczos(scalar, length, self.p, self._a, 1.0, 1e-40)
             if not np.isfinite(first[1]).all():
                 return None
-            if not _agree(first, exponential_lanczos(a, b, length, self.p, self._a, 1.1, 1e-34)):
+            if not _agree(first, exponential_lanczos(scalar, length, self.p, self._a, 1.1, 1e-34)):
                 return None
         return first
 

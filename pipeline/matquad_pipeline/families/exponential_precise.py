@@ -1,4 +1,4 @@
-"""The Lanczos process of `kernels.exponential`, at any precision."""
+"""The Lanczos process of `kernels/families/exponential.cpp`, at any precision."""
 
 import math
 from collections.abc import Iterable

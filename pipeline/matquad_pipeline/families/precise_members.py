@@ -108,7 +108,7 @@ def _constant_blocks(p: int, a: Fraction, b: Fraction) -> tuple[Matrix, Matrix]:
 
 
 def _gegenbauer_blocks(p: int, n: int, nu: Fraction) -> JacobiBlocks:
-    """The formulas of `kernels.families.coefficients`, whose squares are rational."""
+    """The formulas of `kernels/families/coefficients.cpp`, whose squares are rational."""
     m, masses = p - 1, [Jacobi(nu - _HALF, nu - _HALF).mass() * real(p - 1 + nu)]
     for j in range(m):
         masses.append(masses[-1] * real((j + 1) * (nu + m - j) / ((m - j) * (nu + j + 1))))

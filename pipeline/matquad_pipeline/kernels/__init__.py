@@ -1,1 +1,1 @@
-"""The compiled inner loops. This is the only package that imports numba."""
+"""The inner loops, which are C++ and are compiled when matquad is installed. `compiled.pyi` describes them."""

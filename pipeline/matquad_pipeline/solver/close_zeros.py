@@ -6,9 +6,7 @@ import numpy as np
 
 from ..common.arrays import EPS, Array, complex_form, real_form
 from ..common.errors import AccuracyError
-from ..kernels.arithmetic.lanes import LANES
-from ..kernels.solver.inverse_iteration import refine_clusters
-from ..kernels.solver.mixing import CLUSTER_GAP
+from ..kernels.compiled import CLUSTER_GAP, LANES, refine_clusters
 from .levels import Levels
 from .problem import Problem
 from .threads import share
@@ -76,18 +74,13 @@ def _find(problem: Problem, shifts: Array, count: int, whole: bool) -> tuple[Arr
         raise AccuracyError(
             f"{count:,} zeros lie within {CLUSTER_GAP:g} of each other, which is too many to refine together. Reduce n."
         )
-    padded = np.append(shifts, shifts[-1].repeat(batches * LANES - len(shifts))).reshape(batches, LANES)
-    outputs = [np.zeros((batches, *shape, LANES)) for shape in [(size, p), (size, size), (2,), (size, n * whole, p)]]
 
-    def work(first: int, last: int) -> None:
-        arrays = (array[first:last] for array in (padded, *outputs))
-        refine_clusters(E, D, mass_root, parts, _SETTLED, *arrays)
+    def work(first: int, last: int) -> tuple[Array, ...]:
+        return refine_clusters(E, D, mass_root, shifts[first * LANES : last * LANES], size, parts, _SETTLED, whole)
 
-    share(batches, work, worthwhile=batches * n * p * p > 20_000)
-    heads, inverses, report, vectors = (
-        np.moveaxis(output, -1, 1).reshape(batches * LANES, *output.shape[1:-1])[: len(shifts)] for output in outputs
-    )
-    unsettled = ~(report[:, 1] <= _SETTLED) | ~np.isfinite(inverses).all(axis=(1, 2))
+    results = share(batches, work, worthwhile=batches * n * p * p > 20_000)
+    heads, exponents, changes, inverses, vectors = map(np.concatenate, zip(*results, strict=True))
+    unsettled = ~(changes <= _SETTLED) | ~np.isfinite(inverses).all(axis=(1, 2))
     heads[unsettled], inverses[unsettled] = np.nan, np.eye(size)
     both = np.concatenate([heads, vectors.reshape(len(shifts), size, n * whole * p)], axis=2)
     if parts == 2:
@@ -97,4 +90,4 @@ def _find(problem: Problem, shifts: Array, count: int, whole: bool) -> tuple[Arr
         reciprocals, turns = np.linalg.eigh(inverses)
         order = np.argsort(1 / reciprocals, axis=1)
         both = np.take_along_axis(turns, order[:, None, :], axis=2).swapaxes(1, 2) @ both
-    return both[..., : p // parts], report[:, :1].astype(np.int64), both[..., p // parts :]
+    return both[..., : p // parts], exponents[:, None], both[..., p // parts :]

@@ -9,9 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..common.arrays import Array, adjoint, real_form
-from ..kernels.arithmetic.lanes import LANES
-from ..kernels.solver.merge import merge_pieces
-from ..kernels.solver.tridiagonal import solve_tridiagonals, tridiagonalise
+from ..kernels import stopping
+from ..kernels.compiled import LANES, merge_pieces, solve_tridiagonals, tridiagonalise
 from .threads import share
 
 # A dense piece has about this many blocks, up to the order beside it. The QL iteration takes parts of the last order.
@@ -118,9 +117,9 @@ def _factor(D: Array) -> Array:
 
 def _by_reflections(E: Array, D: Array, cuts: Array, width: int, piece: Piece, first: int, last: int) -> None:
     """Fill in the dense pieces `first` to `last`. Each is made tridiagonal, and then divided in its turn."""
-    p, bands = E.shape[1], np.zeros(piece.values.shape)
+    p = E.shape[1]
     levels, cuts = ((len(E) // (len(cuts) - 1) * p - 1) // _QL_ORDER).bit_length(), cuts[first : last + 1]
-    tridiagonalise(E, D, cuts, width, bands, piece.rows)
+    bands = tridiagonalise(E, D, cuts, width, piece.rows)
     bounds = p * cuts
     if levels:
         inner = bounds[:-1, None] + (np.diff(bounds)[:, None] * np.arange(2**levels) >> levels)
@@ -139,6 +138,7 @@ def _by_lapack(E: Array, D: Array, cuts: Array, piece: Piece, first: int, last: 
     for length in range(lengths.min(), lengths.max() + 1):
         chosen, batch = starts[lengths == length], max(1, _BATCH_ENTRIES // (length * p) ** 2)
         for i in range(0, len(chosen), batch):
+            stopping.check()
             blocks = chosen[i : i + batch, None] + np.arange(length)
             places = p * blocks[:, :1] + np.arange(length * p)
             values[places], vectors = np.linalg.eigh(dense_matrix(E[blocks], D[blocks[:, :-1]]))

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..common.arrays import Array, real_form
-from ..kernels.solver.sturm import sturm_levels
+from ..kernels.compiled import sturm_levels
 from .problem import Problem
 from .threads import share
 

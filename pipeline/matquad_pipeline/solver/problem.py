@@ -2,11 +2,9 @@
 
 from typing import NamedTuple, Self
 
-import numpy as np
-
-from ..common.arrays import Array, read_only
+from ..common.arrays import Array, packed
 from ..core.recurrence import Recurrence
-from ..kernels.solver.scaling import standardise
+from ..kernels.compiled import standardise
 
 
 class Problem(NamedTuple):
@@ -27,12 +25,10 @@ class Problem(NamedTuple):
 
     @classmethod
     def of(cls, recurrence: Recurrence) -> Self:
-        E, rest = _packed(recurrence.E), recurrence.remainders
-        rests = (E[:0],) * 3 if rest is None else map(_packed, (rest.E, rest.D, rest.mass_root[None]))
-        return cls(*standardise(E, _packed(recurrence.D), _packed(recurrence.mass_root[None]), *rests))
-
-
-def _packed(blocks: Array) -> Array:
-    """The blocks as the one type of array for which the kernel is compiled."""
-    flags = blocks.flags
-    return blocks if flags.c_contiguous and not flags.writeable else read_only(np.ascontiguousarray(blocks))
+        E, rest = packed(recurrence.E), recurrence.remainders
+        D, root = packed(recurrence.D, E.dtype), packed(recurrence.mass_root[None], E.dtype)
+        if rest is None:
+            return cls(*standardise(E, D, root, E[:0], E[:0], E[:0]))
+        return cls(
+            *standardise(E, D, root, *(packed(part, E.dtype) for part in (rest.E, rest.D, rest.mass_root[None])))
+        )

@@ -3,9 +3,7 @@
 import numpy as np
 
 from ..common.arrays import Array, real_form
-from ..kernels.arithmetic.lanes import LANES
-from ..kernels.solver.mixing import judge
-from ..kernels.solver.newton import refine_singles
+from ..kernels.compiled import LANES, judge, refine_singles
 from .close_zeros import Clusters, Found
 from .eigenvectors import recompute
 from .levels import SMALL, Levels, by_sturm_counts, is_graded
@@ -48,12 +46,11 @@ def root_vectors(
 def _by_newton(problem: Problem, values: Array, zeros: Array, rooms: Array, vectors: Array, exponents: Array) -> Array:
     """Redo these zeros in place, and say for which that worked."""
     E, D, mass_root = real_form(problem.E), real_form(problem.D), real_form(problem.mass_root)
-    (n, p), done = E.shape[1:3], np.zeros(len(zeros), bool)
+    n, p = E.shape[1:3]
     batches = -(-len(zeros) // LANES)
 
-    def work(first: int, last: int) -> None:
+    def work(first: int, last: int) -> Array:
         part = slice(first * LANES, last * LANES)
-        refine_singles(E, D, mass_root, zeros[part], rooms[part], values, vectors, exponents, done[part])
+        return refine_singles(E, D, mass_root, zeros[part], rooms[part], values, vectors, exponents)
 
-    share(batches, work, worthwhile=batches * n * p * p > 100_000)
-    return done
+    return np.concatenate(share(batches, work, worthwhile=batches * n * p * p > 100_000))

@@ -8,8 +8,7 @@ import numpy as np
 
 from ..common.arrays import Array
 from ..core.recurrence import Recurrence
-from ..kernels.solver.panel_polynomials import FIRST, WIDTH, Panels, advance
-from ..kernels.solver.panel_roots import panel_roots
+from ..kernels.compiled import PANEL_FIRST, PANEL_WIDTH, advance_panels, panel_roots
 from .divide_and_conquer import Piece, dense_blocks, eigenpairs, first_blocks, joined, solved
 from .problem import Problem
 
@@ -99,20 +98,19 @@ class _CarriedPolynomials:
         cuts = _panel_cuts(zeros, p) / largest.unit + (largest.centre - problem.centre)
         self.k, self.centre, count = 0, problem.centre, len(cuts) - 1
         self._cuts, self._centres, self._radii = cuts, cuts[:-1] / 2 + cuts[1:] / 2, np.diff(cuts) / 2
-        series, roots = (
-            np.zeros((count, 2, p, p, 2, WIDTH)),
-            np.tile(np.moveaxis(problem.mass_root, 0, -1), (count, 1, 1, 1)),
-        )
-        series[:, 0, :, :, 0, FIRST] = 2 * np.eye(p)
-        self._panels = Panels(series, np.ascontiguousarray(roots), np.zeros(count, np.int64), np.zeros(count))
+        # `kernels/refinement/refinement.hpp` describes these. P₀ = I, and a series' first coefficient counts half.
+        series = np.zeros((count, 2, p, p, 2, PANEL_WIDTH))
+        series[:, 0, :, :, 0, PANEL_FIRST] = 2 * np.eye(p)
+        roots = np.tile(problem.mass_root, (count, 1, 1, 1))
+        self._state = series, roots, np.zeros(count, np.int64), np.zeros(count)
 
     def refine(self, problem: Problem, values: Array, vectors: Array, exponents: Array) -> Array:
         E, D, last = problem.E, problem.D, problem.E.shape[1] - ALTERED_BLOCKS
-        panels = problem.unit * self._centres, problem.unit * self._radii, self._panels
-        advance(E, D, self.k, last, *panels)
-        self.k, done = last, np.zeros(len(values), bool)
-        panel_roots(E, D, *panels, np.searchsorted(values, problem.unit * self._cuts), values, vectors, exponents, done)
-        return done
+        panels = problem.unit * self._centres, problem.unit * self._radii, *self._state
+        advance_panels(E, D, self.k, last, panels)
+        self.k = last
+        starts = np.searchsorted(values, problem.unit * self._cuts)
+        return panel_roots(E, D, panels, starts, values, vectors, exponents)
 
 
 def _panel_cuts(zeros: Array, p: int) -> Array:

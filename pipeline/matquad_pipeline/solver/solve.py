@@ -8,7 +8,7 @@ from ..common.arrays import Array
 from ..common.errors import MatquadWarning
 from ..core.recurrence import Recurrence
 from ..core.zeros import Zeros
-from ..kernels.solver.scaling import normalise
+from ..kernels.compiled import normalise
 from .close_zeros import Clusters, Found
 from .divide_and_conquer import eigenpairs
 from .eigenvectors import recompute

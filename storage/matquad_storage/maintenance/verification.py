@@ -126,7 +126,7 @@ def _check_pack(store: Store, name: str) -> tuple[int, str | None]:
 
 def _checked_rules(pack: Pack) -> Iterator[Item | str]:
     """Each rule of a pack, or else what is wrong with it."""
-    # This loads numba, which programs that only read a library do without.
+    # This loads the kernels, which programs that only read a library do without.
     from matquad_pipeline.assembly.self_check import check
 
     for position, source in pack.in_bulk():

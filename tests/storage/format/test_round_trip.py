@@ -137,4 +137,5 @@ def test_reading_loads_no_heavy_package(path):
         "print(*sys.modules)"
     )
     loaded = subprocess.run([sys.executable, "-c", program, path], check=True, capture_output=True, text=True).stdout
-    assert not {"dask", "distributed", "matplotlib", "numba", "obstore", "prefect", "zarr"} & set(loaded.split())
+    heavy = {"dask", "distributed", "matplotlib", "matquad_pipeline.kernels", "obstore", "prefect", "zarr"}
+    assert not heavy & set(loaded.split())

@@ -1,1 +1,0 @@
-"""Number types for compiled code."""

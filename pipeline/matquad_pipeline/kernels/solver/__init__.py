@@ -1,1 +1,0 @@
-"""The inner loops of the solver and of the self-check."""
