@@ -1,15 +1,20 @@
-"""A library of format 2, with a rule for each of its features. `write_v0_2.py` made it."""
+"""What version 0.2 wrote: a library of format 2 with each of its features, fingerprints, pickles and exports."""
 
 import json
 import math
+import pickle
 import shutil
 from decimal import Decimal
 
 import numpy as np
+import pytest
 from numpy.testing import assert_allclose
 
 import matquad as mq
+from released.weights_v0_2 import FOLDER, changed, changes, exports, fingerprints
 from released.write_v0_2 import LIBRARY, build
+
+DIGESTS = json.loads((FOLDER / "digests.json").read_text())
 
 
 def test_it_has_every_feature_and_is_whole():
@@ -47,3 +52,38 @@ def test_a_precise_rule_has_its_closed_form():
 def test_rebuilding_the_plans_computes_nothing(tmp_path):
     reports = build(shutil.copytree(LIBRARY, tmp_path / "copy.zarr"))
     assert [(report.computed, report.failed, report.skipped) for report in reports] == [(0, 0, 3), (0, 0, 1)]
+
+
+@pytest.fixture(scope="module")
+def pickled():
+    return pickle.loads((FOLDER / "objects.pickle").read_bytes())
+
+
+def test_no_fingerprint_has_moved():
+    assert fingerprints() == DIGESTS["fingerprints"]
+
+
+def test_no_byte_of_an_export_has_moved(pickled):
+    assert exports(pickled["rules"]) == DIGESTS["exports"]
+
+
+def test_pickled_weights_are_those_that_are_made_today(pickled):
+    def outcome(call, weight):
+        try:
+            return np.array(call(weight).nodes, float)
+        except mq.MatquadError:
+            return None
+
+    calls = [
+        lambda weight: mq.gauss(weight, 2, at_most=True),
+        lambda weight: mq.gauss((weight + weight).affine(2, 1).restricted(0, 7), 1),
+        lambda weight: mq.precise(weight, 1, digits=20),
+    ]
+    today = changed([[change] for change in changes()])
+    assert pickled["weights"].keys() == today.keys()
+    for name, old in pickled["weights"].items():
+        assert old.fingerprint == today[name].fingerprint or name.endswith(", sum"), name
+        found = [[outcome(call, weight) for weight in (old, today[name])] for call in calls]
+        for nodes, right in found[:2] if found[2][0] is None else found:
+            assert (nodes is None) == (right is None), name
+            assert nodes is None or np.allclose(nodes, right, rtol=1e-12, atol=1e-12), name

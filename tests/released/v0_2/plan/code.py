@@ -1,0 +1,2 @@
+def W(x):
+    return x * x
