@@ -6,7 +6,7 @@ import grimp
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 
-from matquad_pipeline.core.upward import Upward
+from matquad_pipeline.core import upward
 from matquad_pipeline.families.members import BUILDERS
 from matquad_pipeline.specs.family_table import FAMILIES
 
@@ -14,7 +14,8 @@ ROOT = Path(__file__).parents[1]
 
 
 def test_no_import_circle_has_more_than_three_files():
-    graph = grimp.build_graph("matquad", "matquad_flows", "matquad_storage", "matquad_pipeline", cache_dir=None)
+    packages = "matquad", "matquad_flows", "matquad_storage", "matquad_pipeline"
+    graph = grimp.build_graph(*packages, cache_dir=None, exclude_type_checking_imports=True)
     modules = np.array(sorted(graph.modules))
     edges = np.array([np.isin(modules, list(graph.find_modules_directly_imported_by(name))) for name in modules])
     count, labels = connected_components(edges, connection="strong")
@@ -27,9 +28,8 @@ def test_no_folder_has_more_than_fourteen_files():
     assert [folder for folder in folders if sum(file.is_file() for file in folder.iterdir()) > 14] == []
 
 
-def test_the_contributors_page_lists_every_upward_call():
-    page = (ROOT / "docs" / "contributing.md").read_text(encoding="utf-8")
-    assert [call.name for call in Upward if f"`{call.name}`" not in page] == []
+def test_every_upward_name_is_found_in_its_home():
+    assert all(getattr(upward, name).__module__.startswith(home) for name, home in upward.HOMES.items())
 
 
 def test_every_family_that_a_spec_can_name_can_be_built():

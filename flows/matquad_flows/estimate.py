@@ -1,7 +1,6 @@
 """What a build would take, worked out without starting it."""
 
 import time
-import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple, cast
@@ -9,6 +8,7 @@ from typing import Any, NamedTuple, cast
 import numpy as np
 
 from matquad_pipeline import costs
+from matquad_pipeline.common.doubt import collected
 from matquad_pipeline.common.errors import MatquadError
 from matquad_pipeline.core.weight import Weight
 from matquad_pipeline.precise import costs as precise_costs
@@ -91,7 +91,7 @@ def _bytes(series: Series, is_complex: bool, lean: bool) -> float:
 def _probe(weight: Weight) -> _Probe:
     """The first steps of the recurrence, which cost about one pass over the weight's data."""
     try:
-        with warnings.catch_warnings(action="ignore"):
+        with collected():
             weight.recurrence(1)  # This may load modules, and the result may be kept.
             began = time.perf_counter()
             second = weight.recurrence(2)

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
+from matquad_pipeline.common.doubt import note
 from matquad_pipeline.common.errors import MatquadError
 from matquad_pipeline.specs.sizes import Sizes
 
@@ -97,3 +98,16 @@ def describe_failures(failures: Sequence[Failure], limit: int = 20) -> list[str]
     if rest := len(failures) - sum(len(n) for _, n in shown):
         lines.append(f"... and {rest:,} more.")
     return lines
+
+
+class WarningLog:
+    """The warnings of one build. Each is given in this process, the first time that it is heard."""
+
+    def __init__(self) -> None:
+        self.messages: set[str] = set()
+
+    def add(self, message: str) -> None:
+        """Take note of a warning."""
+        if message not in self.messages:
+            self.messages.add(message)
+            note(message)

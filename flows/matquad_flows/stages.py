@@ -13,11 +13,10 @@ from matquad_pipeline.kernels import forms
 from matquad_storage import StorageError
 
 from .clusters.choice import Cluster, ClusterChoice
-from .dispatch.warning_relay import WarningLog
 from .dispatch.worker import Outcome
 from .plans.jobs import count_jobs, missing_from
 from .plans.plan import read_plan
-from .report import BuildError, Progress, Report
+from .report import BuildError, Progress, Report, WarningLog
 
 
 class Build:

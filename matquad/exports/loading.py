@@ -5,7 +5,6 @@ import json
 import math
 import os
 import re
-import warnings
 import zipfile
 import zlib
 from collections import defaultdict
@@ -16,7 +15,8 @@ from typing import Any
 import numpy as np
 
 from matquad_pipeline.common.arrays import Array
-from matquad_pipeline.common.errors import InputError, MatquadWarning
+from matquad_pipeline.common.doubt import note, reporting
+from matquad_pipeline.common.errors import InputError
 from matquad_pipeline.core.recurrence import Recurrence
 from matquad_pipeline.core.rule import Rule
 from matquad_pipeline.precise_rule import PreciseRule
@@ -31,6 +31,7 @@ _WHAT_IS_READ = "mq.load reads the json and npz files that mq.save and matquad w
 _AGREEMENT = 1e-9
 
 
+@reporting
 def load(path: str | os.PathLike[str]) -> Rule | PreciseRule | list[Rule | PreciseRule]:
     """The rule in a json or npz file, or the list of rules if a list was saved. The content tells the format."""
     if not isinstance(path, str | os.PathLike):
@@ -107,7 +108,7 @@ def _checked(place: str, fields: Fields) -> Rule | PreciseRule:
     except InputError as error:
         raise InputError(f"{place}: {error} {_WHAT_IS_READ}") from None
     if doubt := _disagreement(rule):
-        warnings.warn(f"{place}: {doubt}. The file may have been edited or rounded.", MatquadWarning, stacklevel=3)
+        note(f"{place}: {doubt}. The file may have been edited or rounded.")
     return rule
 
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from . import costs
 from .common.arrays import as_numbers
+from .common.doubt import reporting
 from .common.errors import AccuracyError, Exhausted, InputError, MatquadError
 from .common.limits import check_size, flag, is_small, require_memory
 from .core.recurrence import Recurrence
@@ -61,6 +62,7 @@ def resolve(source: Source, n: int | None, p: int | None) -> tuple[Weight, int]:
     return weight, n
 
 
+@reporting
 def recurrence(weight: Source, n: int | None = None, p: int | None = None) -> Recurrence:
     """The recurrence coefficients E₀…Eₙ₋₁ and D₁…Dₙ of a weight, and its mass.
 
@@ -71,6 +73,7 @@ def recurrence(weight: Source, n: int | None = None, p: int | None = None) -> Re
     return confirmed_recurrence(weight, n)
 
 
+@reporting
 def gauss(
     weight: Source, n: int | None = None, p: int | None = None, kind: str = "gauss", *, at_most: bool = False
 ) -> Rule:
@@ -92,6 +95,7 @@ def gauss(
         return _one_rule(weight, kind, error.largest, ())
 
 
+@reporting
 def radau(weight: Source, n: int | None = None, p: int | None = None, end: str | float = "left") -> Rule:
     """The Gauss–Radau rule with n·p zeros, exact to degree 2n − 2.
 
@@ -107,6 +111,7 @@ def radau(weight: Source, n: int | None = None, p: int | None = None, end: str |
     return _one_rule(weight, kinds.get(fixed[0], "radau"), n, fixed)
 
 
+@reporting
 def lobatto(
     weight: Source, n: int | None = None, p: int | None = None, ends: tuple[float, float] | None = None
 ) -> Rule:

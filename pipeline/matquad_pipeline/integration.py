@@ -1,7 +1,6 @@
 """Integrating to a tolerance without a library, with rules that are computed as they are needed."""
 
 import math
-import warnings
 from collections.abc import Callable
 from typing import Any
 
@@ -9,6 +8,7 @@ import numpy as np
 
 from .api import Source, gauss_of, resolve
 from .common.arrays import EPS
+from .common.doubt import Doubt, collected, pass_on
 from .common.errors import Exhausted, MatquadError
 from .common.limits import memory_present
 from .core.adaptive import MUCH_LARGER, Integral, check_arguments, integrate_adaptively
@@ -84,13 +84,13 @@ class _Rules:
 
     def __init__(self, weight: Weight, most: int) -> None:
         self._weight, self._recurrence = weight, _resumable(weight, most)
-        self._made: dict[int, tuple[Rule, list[warnings.WarningMessage]]] = {}
+        self._made: dict[int, tuple[Rule, list[Doubt]]] = {}
 
     def get(self, n: int) -> Rule:
         if n not in self._made:
-            with warnings.catch_warnings(record=True, action="always") as caught:
+            with collected() as doubts:
                 try:
-                    self._made[n] = gauss_of(self._weight, self._recurrence(n)), caught
+                    self._made[n] = gauss_of(self._weight, self._recurrence(n)), doubts
                 except MatquadError as error:
                     raise _NoRule(n, error) from None
         return self._made[n][0]
@@ -114,8 +114,7 @@ class _Rules:
         return Integral(value, float(EPS * n * np.abs(value).max()), n)
 
     def warn_as_for(self, n: int) -> None:
-        for warning in self._made[n][1]:
-            warnings.warn(warning.message, stacklevel=3)
+        pass_on(self._made[n][1])
 
 
 def _resumable(weight: Weight, most: int) -> Callable[[int], Recurrence]:

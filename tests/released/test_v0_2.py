@@ -67,6 +67,7 @@ def test_no_byte_of_an_export_has_moved(pickled):
     assert exports(pickled["rules"]) == DIGESTS["exports"]
 
 
+@pytest.mark.filterwarnings("ignore:.*seems to be rounded")  # Version 0.2 kept only the product of nested factors.
 def test_pickled_weights_are_those_that_are_made_today(pickled):
     def outcome(call, weight):
         try:

@@ -26,14 +26,13 @@ from matquad_storage import Archive, StorageError
 
 from ..clusters.choice import Cluster
 from ..plans.jobs import Series
-from ..report import BuildError, Progress
+from ..report import BuildError, Progress, WarningLog
 from .backlog import Backlog
 from .batches import Batch, make_batches
 from .checkpoints import Checkpoint
 from .placement import Worker
 from .shipped_weights import ShippedWeights
 from .vigil import Vigil, Wait, WriteFailures
-from .warning_relay import WarningLog
 from .worker import CHECKPOINT, WARNING, Outcome, cause_of
 from .worker_pool import WorkerPool, in_background
 

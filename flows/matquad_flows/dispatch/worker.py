@@ -13,6 +13,7 @@ from typing import Any
 from threadpoolctl import ThreadpoolController
 
 from matquad_pipeline.api import make_rules
+from matquad_pipeline.common.doubt import Doubt, listening
 from matquad_pipeline.common.errors import Exhausted, MatquadError
 from matquad_pipeline.core.rule import Rule
 from matquad_pipeline.precise.api import precise
@@ -26,7 +27,6 @@ from ..plans.own_weights.snapshot import Snapshot
 from ..report import Failure
 from .checkpoints import Checkpoint, by_weight
 from .exhausted import ExactRules
-from .warning_relay import listening
 
 COMMIT_SECONDS = 5.0
 COMMIT_BYTES = 2**26
@@ -57,9 +57,9 @@ def run_batch(
     outcome, began = Outcome(), time.monotonic()
     failed: list[int] = []
 
-    def hear(message: str) -> None:
-        outcome.warnings.append(message)
-        tell(WARNING, message)
+    def hear(doubt: Doubt) -> None:
+        outcome.warnings.append(doubt.message)
+        tell(WARNING, doubt.message)
 
     def rules() -> Iterator[Rule | PreciseRule]:
         for position, result in enumerate(_results(jobs)):

@@ -1,14 +1,14 @@
 """Small helpers for stacks of real symmetric or complex Hermitian matrices."""
 
 import math
-import warnings
 from collections.abc import Iterable
 from typing import Any, Literal, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike, NDArray
 
-from .errors import InputError, MatquadWarning
+from .doubt import note
+from .errors import InputError
 
 Array: TypeAlias = NDArray[Any]
 
@@ -22,7 +22,7 @@ _PIVOT_SHARE = (math.sqrt(5) - 1) / 2
 def as_numbers(name: str, values: ArrayLike, *, finite: bool = True) -> Array:
     """A fresh float64 or complex128 copy of a user's array."""
     if isinstance(values, np.ndarray) and hasattr(values, "mask") and np.any(values.mask):
-        warnings.warn(f"The mask of {name} is ignored: the values under it are used.", MatquadWarning, stacklevel=3)
+        note(f"The mask of {name} is ignored: the values under it are used.")
     try:
         array = np.asarray(values)
         if array.dtype.kind == "O":
@@ -177,3 +177,18 @@ def product_error(a: Any, b: Array) -> Array:
     a_high, b_high = (134217729.0 * x - (134217729.0 * x - x) for x in (a, b))
     a_low, b_low = a - a_high, b - b_high
     return np.asarray(((a_high * b_high - a * b) + a_high * b_low + a_low * b_high) + a_low * b_low)
+
+
+def sparse_jacobi(E: Array, D: Array, ranks: ArrayLike) -> Any:
+    """The block tridiagonal `csr_array` with padded blocks E on the diagonal and D above it, of these sizes."""
+    from scipy import sparse
+
+    starts = np.cumsum(np.r_[0, ranks])
+    values, rows, columns = [], [], []
+    for blocks, down, right in [(E, 0, 0), (D, 0, 1), (adjoint(D), 1, 0)]:
+        k, i, j = np.nonzero(blocks)
+        values.append(blocks[k, i, j])
+        rows.append(starts[k + down] + i)
+        columns.append(starts[k + right] + j)
+    places = np.concatenate(rows), np.concatenate(columns)
+    return sparse.csr_array((np.concatenate(values), places), shape=(starts[-1], starts[-1]))

@@ -10,9 +10,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..common.arrays import EPS, Array
+from ..common.doubt import note
 from ..common.errors import AccuracyError, InputError
 from ..common.limits import positive_integer
-from .doubt import warn
 from .quadrature_sum import Values
 from .rule import Rule
 
@@ -136,7 +136,7 @@ def integrate_adaptively(
             error = max(error, 2 * _distance(value, sums[m].value) + sums[m].jumps)
             if error <= max(allowed, 2 * sums[m].rounding):
                 if m == n and (failure := sums.failure_after(n)):
-                    warn(f"The integral settled at n = {n}, but no larger rule confirms it: {failure}.")
+                    note(f"The integral settled at n = {n}, but no larger rule confirms it: {failure}.")
                 return Integral(value, error, n)
         best = Integral(value, max(error, sums[n].jumps), n)
         if first_settled and n == sums.confirming(n, sizes):
@@ -148,7 +148,7 @@ def integrate_adaptively(
             f"largest, n = {n}, leaves {found}. {advice}",
             best,
         )
-    warn(
+    note(
         f"The rules for {sums.weight} up to n = {first_settled} agree on the integral, but the largest that can be "
         f"used, n = {n}, leaves {found}. The integrand has a jump or a narrow feature: split the weight there, use "
         "larger rules, or raise rtol."

@@ -10,7 +10,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from ..common.arrays import Array, adjoint, hermitian_part, padded
+from ..common.arrays import Array, adjoint, hermitian_part, padded, sparse_jacobi
 from ..common.errors import InputError
 from ..common.log_scaled import log_abs
 from .recurrence import Recurrence, Remainders, couplings_kept
@@ -71,16 +71,8 @@ class BlockJacobi:
 
     def matrix(self) -> Any:
         """The sparse Jacobi matrix without the centre. The unknown block after the last D is zero."""
-        from scipy import sparse
-
-        starts = np.cumsum([0, *self.shape])
-        blocks = [(E, k, k) for k, E in enumerate(self.E)]
-        for k, D in enumerate(self.D[1:]):
-            blocks += [(D, k, k + 1), (adjoint(D), k + 1, k)]
-        places = [np.indices(block.shape).reshape(2, -1) + starts[[i, j], None] for block, i, j in blocks]
-        values = np.concatenate([np.zeros(0), *(block.ravel() for block, _, _ in blocks)])
-        rows, columns = np.hstack([np.zeros((2, 0), int), *places])
-        return sparse.csr_array((values, (rows, columns)), shape=(starts[-1], starts[-1]))
+        p, dtype = len(self.D[0]), np.result_type(*self.D[:2], *self.E[:1])
+        return sparse_jacobi(padded(self.E, p, dtype), padded(self.D[1:], p, dtype), self.shape)
 
     @cached_property
     def nodes(self) -> Array:

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..common.arrays import EPS, Array, as_numbers
-from .doubt import Doubt, root_sum_of_squares
+from .lost_digits import LostDigits, root_sum_of_squares
 from .orthonormal import derivative_order, require_finite
 from .recurrence import Recurrence
 
@@ -41,7 +41,7 @@ class Interpolant:
 
     def __call__(self, x: ArrayLike, derivative: int = 0) -> Array:
         """The value, or a derivative, as (…, q, p). It warns where that is uncertain by more than 1e-8 of F's size."""
-        polynomials, order, doubt = self.recurrence._polynomials(), derivative_order(derivative), Doubt()
+        polynomials, order, lost = self.recurrence._polynomials(), derivative_order(derivative), LostDigits()
         n, q, p = self.coefficients.shape
         errors, sizes, length = self.accuracy or self._rounding()
         A, errors = (blocks.swapaxes(0, 1).reshape(q, n * p) for blocks in (self.coefficients, errors))
@@ -52,11 +52,11 @@ class Interpolant:
                 rows.reshape(q, x.size, p).swapaxes(0, 1)
                 for rows in (A @ P, np.abs(A @ changes) + root_sum_of_squares(errors, P))
             )
-            doubt.note(x.ravel(), error.max(axis=2), np.abs(values).max(axis=2) + sizes / np.float64(length) ** order)
+            lost.add(x.ravel(), error.max(axis=2), np.abs(values).max(axis=2) + sizes / np.float64(length) ** order)
             return values.reshape(*x.shape, q, p)
 
         values = require_finite(polynomials.in_pieces(piece, as_numbers("x", x)))
-        doubt.report("the interpolant is", MAGNIFIED)
+        lost.report("the interpolant is", MAGNIFIED)
         return values
 
     def _rounding(self) -> Accuracy:

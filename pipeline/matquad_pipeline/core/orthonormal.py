@@ -16,8 +16,7 @@ from numpy.typing import ArrayLike
 
 from ..common.arrays import EPS, Array, adjoint, as_numbers
 from ..common.errors import AccuracyError, InputError
-from .doubt import NOTICEABLE, Doubt
-from .upward import Upward
+from .lost_digits import NOTICEABLE, LostDigits
 
 # The coefficients are changed by up to this share, so that the estimate is a few times the effect of rounding.
 _CHANGE = 3 * EPS
@@ -71,21 +70,21 @@ class Polynomials:
 
     def evaluate(self, x: ArrayLike, derivative: int) -> Array:
         """A derivative of P₀…Pₙ as (…, n+1, p, p). If Dₙ is not known it is taken as I."""
-        order, doubt = derivative_order(derivative), Doubt()
+        order, lost = derivative_order(derivative), LostDigits()
 
         def piece(x: Array) -> Array:
             values, errors, scales = self._checked(x.ravel(), order, self.n + 1)
             if scales is not None:
-                doubt.note(x.ravel(), errors.swapaxes(0, 1), scales.swapaxes(0, 1))
+                lost.add(x.ravel(), errors.swapaxes(0, 1), scales.swapaxes(0, 1))
             return np.ascontiguousarray(values.transpose(2, 0, 1, 3)).reshape(*x.shape, self.n + 1, self.p, self.p)
 
         values = require_finite(self.in_pieces(piece, as_numbers("x", x)))
-        doubt.report("the polynomials are", _SENSITIVE)
+        lost.report("the polynomials are", _SENSITIVE)
         return values
 
     def kernel(self, x: ArrayLike, y: ArrayLike) -> Array:
         """Kₙ₋₁(x, y) = Σ Pₖ(y)ᴴPₖ(x) over k < n."""
-        points, doubt = (as_numbers("x", x), as_numbers("y", y)), Doubt()
+        points, lost = (as_numbers("x", x), as_numbers("y", y)), LostDigits()
         try:
             np.broadcast_shapes(points[0].shape, points[1].shape)
         except ValueError:
@@ -104,12 +103,12 @@ class Polynomials:
                 sizes = _column_sizes(values)
                 error = products(errors, sizes) + products(sizes, errors)
                 pairs = np.stack(np.broadcast_arrays(x, y), axis=-1).reshape(-1, 2)
-                doubt.note(pairs, error.reshape(len(pairs), -1), products(sizes, sizes).reshape(len(pairs), -1))
+                lost.add(pairs, error.reshape(len(pairs), -1), products(sizes, sizes).reshape(len(pairs), -1))
             rows = values.reshape(self.n * self.p, x.size + y.size, self.p)
             return products(rows, rows)
 
         values = require_finite(self.in_pieces(piece, *points))
-        doubt.report("the kernel is", _SENSITIVE)
+        lost.report("the kernel is", _SENSITIVE)
         return values
 
     def in_pieces(self, function: Callable[..., Array], *points: Array) -> Array:
@@ -159,8 +158,10 @@ class Polynomials:
         scales = self._scales(sizes)
         if self._accuracy < EPS and (doubtful := (errors > _REDONE_ABOVE * scales).any(axis=(0, 2))).any():
             with suppress(ImportError):  # An installation that only reads libraries has no high precision.
+                from ..multiprecision.polynomial_values import polynomial_values
+
                 for i in np.flatnonzero(doubtful):
-                    values[:, :, i], left = Upward.POLYNOMIALS(*self._parts, self._ranks, x[i], derivative, count)
+                    values[:, :, i], left = polynomial_values(*self._parts, self._ranks, x[i], derivative, count)
                     errors[:, i] = left + (errors[:, i] * (self._accuracy / EPS) if self._accuracy else 0)
                 scales = self._scales(_column_sizes(values))
         return values, errors, scales

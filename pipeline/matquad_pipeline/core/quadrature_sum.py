@@ -13,9 +13,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..common.arrays import EPS, Array, as_numbers
+from ..common.doubt import note
 from ..common.errors import InputError
 from ..common.limits import flag
-from .doubt import NOTICEABLE, warn
+from .lost_digits import NOTICEABLE
 
 Integrand: TypeAlias = Callable[[Any], Any] | ArrayLike
 
@@ -100,7 +101,7 @@ class Weights:
         if len(self._roots) > 1 and 3 in (f.array.ndim, g and g.array.ndim) and self._may_cancel(f, g, total):
             terms, noise = self.rounding(f, g)
             if noise > NOTICEABLE * terms:
-                warn(
+                note(
                     f"The integral is uncertain by {noise:.0e}, and its largest entry is {np.abs(total).max():.0e}: "
                     "the integrand cancels along the directions in which the weight is large. If you can, multiply "
                     "it into the weight by hand."
@@ -132,7 +133,7 @@ class Weights:
                 _products(*(self._images(u) * s for u, s in zip((f_unit, g_unit), scales, strict=True))), shift
             )
         if not np.isfinite(total).all():
-            warn("The integral overflows float64. Scale the integrand down.")
+            note("The integral overflows float64. Scale the integrand down.")
         return total
 
     def rounding(self, f: Values, g: Values | None) -> tuple[float, float]:

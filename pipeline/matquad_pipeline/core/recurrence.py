@@ -6,18 +6,18 @@ Where Pₖ has only rₖ < p rows, its blocks fill the top left corners of p×p 
 rₖ₋₁×rₖ, and the last term is DₖᴴPₖ₋₁. Likewise `mass_root` is a p×r₀ factor of the mass.
 """
 
-from typing import Any, NamedTuple, Self, cast
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..common.arrays import EPS, Array, as_numbers, hermitian_part, not_hermitian, read_only
+from ..common.arrays import EPS, Array, as_numbers, hermitian_part, not_hermitian, read_only, sparse_jacobi
 from ..common.display import Summarised, Summary, first_and_last, spectrum
 from ..common.errors import InputError
 from ..common.limits import check_size, positive_integer
+from .continued_fraction import resolvent
 from .orthonormal import Polynomials
 from .standard_form import columns_used, first_coupling, standard_form
-from .upward import Upward
 
 # The relative error of coefficients that were computed with their remainders.
 _WITH_REMAINDERS = 1e-24
@@ -188,11 +188,11 @@ class Recurrence(Summarised):
 
         A `terminator` repeats the last blocks for ever, which turns the poles into one band. A real z is then z + i0.
         """
-        return cast(Array, Upward.RESOLVENT(self, z, terminator))
+        return resolvent(self, z, terminator)
 
     def matrix(self) -> Any:
         """The block Jacobi matrix as a `scipy.sparse.csr_array`, with `order` rows."""
-        return Upward.MATRIX(self)
+        return sparse_jacobi(self._E, self._D[: self.n - 1], self.ranks)
 
     def _polynomials(self) -> Polynomials:
         if self._made is None:

@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, Self, cast
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,10 +12,10 @@ from ..common.arrays import Array, as_numbers, outer_sums, read_only
 from ..common.display import Summarised, Summary, counted, exponential, first_and_last
 from ..common.errors import InputError
 from ..specs.kinds import degree_of
+from . import upward
 from .interpolant import Interpolant
 from .quadrature_sum import Integrand, Values, Weights
 from .recurrence import Recurrence, block_identities
-from .upward import Upward
 from .weight import Weight
 
 if TYPE_CHECKING:
@@ -100,18 +100,18 @@ class Rule(Summarised):
 
     def lagrange(self, x: ArrayLike) -> Array:
         """The cardinal functions Wᵢ(x) as (…, k, p, p): Wᵢ(xⱼ)Vⱼ is Vⱼ for i = j, and otherwise zero."""
-        return cast(Array, self._basis.cardinal_functions(x))
+        return self._basis.cardinal_functions(x)
 
     def interpolate(self, F: Integrand, *, vectorized: bool = False) -> Interpolant:
         """The polynomial P of degree n − 1 with P(xᵢ)Vᵢ = F(xᵢ)Vᵢ. F is given as for `integrate`.
 
         Where blocks lose rank there are many, and this is the one made of the Pₖ. It follows F only on the range of W.
         """
-        return cast(Interpolant, self._basis.interpolant(Values.of("F", F, self.nodes, self.p, vectorized).array))
+        return self._basis.interpolant(Values.of("F", F, self.nodes, self.p, vectorized).array)
 
     @cached_property
-    def _basis(self) -> Any:
-        return Upward.CARDINAL_BASIS(self.recurrence, self.nodes, self.multiplicities, self.log_scales)
+    def _basis(self) -> "upward.CardinalBasis":
+        return upward.CardinalBasis(self.recurrence, self.nodes, self.multiplicities, self.log_scales)
 
     def resolvent(self, z: ArrayLike) -> Array:
         """Σ Λᵢ/(z − xᵢ), with shape z.shape + (p, p)."""
@@ -183,11 +183,11 @@ class Rule(Summarised):
 
         `weight` supplies W to a rule that does not know it, such as a stored rule of a user's weight.
         """
-        return cast("Figure", Upward.PLOT(self, weight, figure))
+        return upward.plot(self, weight, figure)
 
     def to_xarray(self) -> "Dataset":
         """The rule and its recurrence as labelled arrays, with the nodes as the coordinate `node`. Needs xarray."""
-        return cast("Dataset", Upward.DATASET(self))
+        return upward.as_dataset(self)
 
     def _summary(self) -> Summary:
         def row(i: int) -> list[str]:

@@ -11,7 +11,6 @@ import numpy as np
 from ..common.arrays import EPS, Array, adjoint, not_hermitian, padded, polar, standard_turn
 from ..common.errors import InputError
 from ..common.graded_polar import from_smaller_rows, polar_turn
-from .upward import Upward
 
 # Up to this condition number of the mass, float64 gives its root well enough for every weight.
 _HARMLESS_CONDITION = 1e3
@@ -41,8 +40,11 @@ def first_coupling(mass: Array, E: Array, D: Array) -> Array:
     if rank < p and _keep_to_range(R, E[0], D[:1]):  # The exact root would make a node out of the rounding.
         return _alone(polar(R)[0])
     condition = min(float(scales.max() / divisors.min()), 1e140) ** 2 * squares[-1] / max(squares[0], EPS**2)
-    if condition > _HARMLESS_CONDITION and (root := Upward.ROOT_OF_MASS(mass, condition)) is not None:
-        return np.asarray(root)
+    if condition > _HARMLESS_CONDITION:
+        from ..multiprecision.changes_of_basis import root_of_mass
+
+        if (root := root_of_mass(mass, condition)) is not None:
+            return root
     return _alone(polar(R)[0])
 
 
@@ -128,8 +130,9 @@ def _turned(E: Array, C: Array, bases: list[Array]) -> tuple[Array, Array]:
     if np.isin(B, (0, 1, -1, 1j, -1j)).all():  # Then float64 makes no rounding.
         own = B[1 : 1 + E.shape[1]]
         return own @ E @ adjoint(own), B[:-1] @ C @ adjoint(B[1:])
-    new_E, new_C = Upward.TURNED(E, C, bases)
-    return new_E, new_C
+    from ..multiprecision.changes_of_basis import turned
+
+    return turned(E, C, bases)
 
 
 def _rounded(blocks: Array, square: Array) -> Array:

@@ -1,30 +1,36 @@
 """The one way in which a method of a data type reaches a layer above it.
 
-`rule.plot()` and `w1 + w2` are conveniences whose work is done higher up. Naming the target here, to be imported at
-the call, keeps the data types free of import circles and of every package but NumPy.
+`rule.plot()` and `w1 + w2` are conveniences whose work is done higher up. Each name here is imported when it is first
+used, which keeps the data types free of import circles and of every package but NumPy.
 """
 
-from enum import Enum
-from pkgutil import resolve_name
-from typing import Any
+from importlib import import_module
+from typing import TYPE_CHECKING
 
+HOMES = {
+    "plot": "matquad.plots",
+    "as_dataset": "matquad.exports.dataset",
+    "CardinalBasis": "matquad_pipeline.polynomials.cardinal",
+    "Sum": "matquad_pipeline.weights.combinations",
+    "Multiple": "matquad_pipeline.weights.combinations",
+    "affine": "matquad_pipeline.weights.changes",
+    "restricted": "matquad_pipeline.weights.changes",
+    "times": "matquad_pipeline.weights.changes",
+}
 
-class Upward(Enum):
-    """A function or class of a higher layer. Calling the member calls it."""
+if TYPE_CHECKING:
+    from matquad.exports.dataset import as_dataset as as_dataset
+    from matquad.plots import plot as plot
 
-    PLOT = "matquad.plots:plot"
-    DATASET = "matquad.exports.dataset:as_dataset"
-    SUM = "matquad_pipeline.weights.combinations:Sum"
-    MULTIPLE = "matquad_pipeline.weights.combinations:Multiple"
-    AFFINE = "matquad_pipeline.weights.changes:affine"
-    RESTRICTED = "matquad_pipeline.weights.changes:restricted"
-    TIMES = "matquad_pipeline.weights.changes:times"
-    ROOT_OF_MASS = "matquad_pipeline.multiprecision.changes_of_basis:root_of_mass"
-    TURNED = "matquad_pipeline.multiprecision.changes_of_basis:turned"
-    POLYNOMIALS = "matquad_pipeline.multiprecision.polynomial_values:polynomial_values"
-    MATRIX = "matquad_pipeline.polynomials.continued_fraction:jacobi_matrix"
-    RESOLVENT = "matquad_pipeline.polynomials.continued_fraction:resolvent"
-    CARDINAL_BASIS = "matquad_pipeline.polynomials.cardinal:Basis"
+    from ..polynomials.cardinal import CardinalBasis as CardinalBasis
+    from ..weights.changes import affine as affine
+    from ..weights.changes import restricted as restricted
+    from ..weights.changes import times as times
+    from ..weights.combinations import Multiple as Multiple
+    from ..weights.combinations import Sum as Sum
+else:
 
-    def __call__(self, *arguments: Any) -> Any:
-        return resolve_name(self.value)(*arguments)
+    def __getattr__(name: str) -> object:
+        if name not in HOMES:
+            raise AttributeError(name)
+        return getattr(import_module(HOMES[name]), name)

@@ -6,7 +6,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 from copy import copy
 from functools import cached_property
-from typing import Any, Self, cast
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,9 +15,9 @@ from ..common.arrays import Array, as_numbers
 from ..common.errors import InputError
 from ..common.log_scaled import Scaled
 from ..specs.parsing import is_family
+from . import upward
 from .block_jacobi import BlockJacobi
 from .recurrence import Recurrence
-from .upward import Upward
 from .zeros import Zeros
 
 MAX_NAME_LENGTH = 200
@@ -142,28 +142,28 @@ class Weight(ABC):
 
     def affine(self, scale: float, shift: float = 0.0) -> "Weight":
         """The weight carried to y = scale·x + shift, with the same mass. `scale` may be negative."""
-        return cast(Weight, Upward.AFFINE(self, scale, shift))
+        return upward.affine(self, scale, shift)
 
     def restricted(self, a: float, b: float) -> "Weight":
         """The part of the weight on [a, b], with any point masses at those ends. An end may be infinite."""
-        return cast(Weight, Upward.RESTRICTED(self, a, b))
+        return upward.restricted(self, a, b)
 
     def times(self, f: Callable[[Any], Any], *, vectorized: bool = False, source: str = "") -> "Weight":
         """The product with a scalar function f(x) ≥ 0.
 
         f gets one x at a time, or an array if `vectorized`. `source` goes into the fingerprint.
         """
-        return cast(Weight, Upward.TIMES(self, f, vectorized, source))
+        return upward.times(self, f, vectorized, source)
 
     def __add__(self, other: "Weight") -> "Weight":
-        return cast(Weight, Upward.SUM(self, other)) if isinstance(other, Weight) else NotImplemented
+        return upward.Sum(self, other) if isinstance(other, Weight) else NotImplemented
 
     def __radd__(self, other: int) -> Self:
         # The built-in sum() starts from 0.
         return self if isinstance(other, int) and other == 0 else NotImplemented
 
     def __mul__(self, factor: float) -> "Weight":
-        return cast(Weight, Upward.MULTIPLE(factor, self)) if isinstance(factor, numbers.Number) else NotImplemented
+        return upward.Multiple(factor, self) if isinstance(factor, numbers.Number) else NotImplemented
 
     __rmul__ = __mul__
 

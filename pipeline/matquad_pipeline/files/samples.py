@@ -1,6 +1,5 @@
 """The matrices in the rows of a file, before any check of what they mean."""
 
-import warnings
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple, TypeAlias
@@ -8,7 +7,8 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 
 from ..common.arrays import Array, as_numbers
-from ..common.errors import InputError, MatquadWarning
+from ..common.doubt import note
+from ..common.errors import InputError
 from .containers import NUMPY, WORKBOOKS, array_grid, ending, only_array, read_arrays, read_grid
 from .delimited import TextGrid
 from .grid import Columns, FilePath, Grid
@@ -46,11 +46,9 @@ def read_moments(path: FilePath, layout: str | None = None, lines: Lines | None 
         )
     chosen = choose(grid.source, grid.width, grid.names, layout)
     if chosen.guess and grid.width > 1 and _numbers_the_rows(grid):
-        warnings.warn(
+        note(
             f"{path}: the {grid.width} columns were read as {chosen}, but the first seems to number the moments. "
-            f"If so, remove it; if not, set layout={chosen.guess!r}.",
-            MatquadWarning,
-            stacklevel=2,
+            f"If so, remove it; if not, set layout={chosen.guess!r}."
         )
     slots = chosen.slots
     if isinstance(grid, TextGrid) and ending(path) not in WORKBOOKS:

@@ -1,38 +1,35 @@
 """From which site on a computed recurrence is no longer right, judged by the size of the blocks at that site."""
 
 import math
-import warnings
 from typing import NamedTuple
 
 import numpy as np
 
 from ..common.arrays import EPS, Array, adjoint
-from ..common.errors import MatquadWarning
+from ..common.doubt import note
 from ..core.block_jacobi import BlockJacobi
 
 TOLERANCE = 1e-11
 
 
-class Doubt(NamedTuple):
+class UnsureSites(NamedTuple):
     """The first k for which E[k] or D[k] is in doubt, and the largest relative error from there on."""
 
     site: int
     error: float
 
-    def warn(self, name: str, advice: str = "") -> None:
+    def report(self, name: str, advice: str = "") -> None:
         """Tell the user."""
         how = (
             f"by up to {self.error:.0e} of their own size" if self.error < 0.1 else "and in the end have no right digit"
         )
-        warnings.warn(
+        note(
             f"From site {self.site} on, the blocks of the recurrence of {name} are uncertain {how}: rounding moves "
-            f"them that much. Integrals of smooth functions are not affected.{advice}",
-            MatquadWarning,
-            stacklevel=3,
+            f"them that much. Integrals of smooth functions are not affected.{advice}"
         )
 
 
-def disagreement(first: BlockJacobi, second: BlockJacobi, tolerance: float = TOLERANCE) -> Doubt | None:
+def disagreement(first: BlockJacobi, second: BlockJacobi, tolerance: float = TOLERANCE) -> UnsureSites | None:
     """Where two runs part: in a D relative to itself, or in an E relative to the blocks of its row."""
     errors, shift = np.full(len(first.E), math.inf), first.centre - second.centre
     for k, (E, other) in enumerate(zip(first.E, second.E, strict=False)):
@@ -45,7 +42,7 @@ def disagreement(first: BlockJacobi, second: BlockJacobi, tolerance: float = TOL
     return _first_above(errors, tolerance)
 
 
-def loss_of_orthogonality(jacobi: BlockJacobi) -> Doubt | None:
+def loss_of_orthogonality(jacobi: BlockJacobi) -> UnsureSites | None:
     """Where a run without reorthogonalisation goes astray, by Simon's recurrence for the overlaps of its vectors.
 
     The blocks are off by the square of those overlaps (Simon, Math. Comp. 42, 1984).
@@ -75,6 +72,6 @@ def _size(block: Array) -> float:
     return float(np.abs(block).max(initial=0))
 
 
-def _first_above(errors: Array, tolerance: float) -> Doubt | None:
+def _first_above(errors: Array, tolerance: float) -> UnsureSites | None:
     beyond = np.flatnonzero(~(errors <= tolerance))
-    return Doubt(int(beyond[0]), float(errors.max())) if beyond.size else None
+    return UnsureSites(int(beyond[0]), float(errors.max())) if beyond.size else None

@@ -10,8 +10,8 @@ from numpy.typing import ArrayLike
 
 from ..common.arrays import EPS, Array, as_numbers, read_only
 from ..common.errors import InputError
-from ..core.doubt import NOTICEABLE, Doubt, root_sum_of_squares
 from ..core.interpolant import MAGNIFIED, Accuracy, Interpolant
+from ..core.lost_digits import NOTICEABLE, LostDigits, root_sum_of_squares
 from ..core.orthonormal import require_finite
 from ..core.recurrence import Recurrence
 from ..solver.solve import eigenvectors
@@ -25,7 +25,7 @@ _BULK = 1e-3
 _ZEROS_AT_ONCE = 512
 
 
-class Basis:
+class CardinalBasis:
     """The root vectors (N, p), whose outer products are the weights, and the eigenvectors (N, n·p) of a rule."""
 
     def __init__(self, recurrence: Recurrence, nodes: Array, multiplicities: Array, log_scales: Array) -> None:
@@ -40,7 +40,7 @@ class Basis:
 
     def cardinal_functions(self, x: ArrayLike) -> Array:
         """Wᵢ(x) as (…, k, p, p)."""
-        polynomials, doubt, (count, p) = self._recurrence._polynomials(), Doubt(), self._roots.shape
+        polynomials, lost, (count, p) = self._recurrence._polynomials(), LostDigits(), self._roots.shape
         starts, sizes = np.cumsum(self._multiplicities) - self._multiplicities, np.abs(self._roots).max(axis=1)
 
         def piece(x: Array) -> Array:
@@ -51,13 +51,13 @@ class Basis:
             bounds = sizes.max() * np.linalg.norm(np.abs(changes) + _NOISE * np.abs(P), axis=0)
             if not (bounds.reshape(x.size, p) <= NOTICEABLE * scales[:, None]).all():
                 errors = sizes[:, None] * (np.abs(self._rows @ changes) + _NOISE * root_sum_of_squares(self._rows, P))
-                doubt.note(x.ravel(), errors.reshape(count, x.size, p).max(axis=(0, 2)), scales)
+                lost.add(x.ravel(), errors.reshape(count, x.size, p).max(axis=(0, 2)), scales)
             terms = self._roots[:, :, None] * rows[:, :, None, :]
             terms = terms if count == len(starts) else np.add.reduceat(terms, starts, axis=1)
             return terms.reshape(*x.shape, len(starts), p, p)
 
         values = require_finite(polynomials.in_pieces(piece, as_numbers("x", x)))
-        doubt.report("the cardinal functions are", MAGNIFIED)
+        lost.report("the cardinal functions are", MAGNIFIED)
         return values
 
     def interpolant(self, values: Array) -> Interpolant:

@@ -10,8 +10,8 @@ import math
 import numpy as np
 
 from ..common.arrays import EPS, Array
+from ..common.doubt import note
 from ..common.log_scaled import log_abs
-from ..core.doubt import warn
 
 # An entry this far below the largest of its row may be nothing but rounding.
 _ROUNDING = 50 * EPS
@@ -60,7 +60,7 @@ def divides_on_the_right(P: Array, D: Array, tolerance: float) -> bool:
         return True
     overall, strict = np.max(doubts, axis=0)
     answer = at_origin or bool(overall <= _ROUNDING)
-    warn(
+    note(
         f"The polynomial is within {max(overall, EPS):.0e} of a multiple of the divisor relative to the large entries "
         f"of each row, but only within {strict:.0e} relative to the small ones. The difference is "
         f"{'' if answer else 'not '}taken for rounding, so the answer is {answer}."

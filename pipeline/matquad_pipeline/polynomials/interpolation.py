@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..common.arrays import Array
+from ..common.doubt import reporting
 from ..common.errors import InputError
 from ..common.limits import flag
 from ..core.quadrature_sum import Values
@@ -17,6 +18,7 @@ from .pairs import as_pair, solve_pair
 Function = Callable[[Any], Any]
 
 
+@reporting
 def interpolate(
     F: MatrixPolynomial | Function | Sequence[Function], X: ArrayLike, J: ArrayLike, *, vectorized: bool = False
 ) -> MatrixPolynomial:
@@ -31,6 +33,7 @@ def interpolate(
     return MatrixPolynomial(solve_pair(X, J, Z))
 
 
+@reporting
 def cardinal_functions(X: ArrayLike, J: ArrayLike) -> list[MatrixPolynomial]:
     """The Wᵢ with P = Σ F(xᵢ)Wᵢ for a diagonal J, one for each distinct point in the order they first appear."""
     X, J = as_pair(X, J)

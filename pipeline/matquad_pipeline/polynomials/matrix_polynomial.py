@@ -7,8 +7,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..common.arrays import EPS, Array, as_numbers, read_only
+from ..common.doubt import note
 from ..common.errors import InputError
-from ..core.doubt import NOTICEABLE, warn
+from ..core.lost_digits import NOTICEABLE
 from ..core.orthonormal import derivative_order
 from .divisibility import divides_on_the_right
 from .jordan import jordan_chains
@@ -187,7 +188,7 @@ class MatrixPolynomial:
                 terms, rounding = sizes @ lengths, 100 * EPS * sizes.max() * lengths.sum(axis=0)
                 wrong = residuals > max(1e3 * tolerance, NOTICEABLE) * terms + rounding
             if wrong.any():
-                warn(
+                note(
                     f"The chain of length {len(chain.T)} at {zero:.6g} holds only to "
                     f"{(residuals[wrong] / terms[wrong]).max():.0e} of the polynomial's terms there. The tolerance is "
                     "relative to the largest zero; a smaller one keeps the small zeros apart."

@@ -4,8 +4,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..common.arrays import EPS, Array, as_numbers
+from ..common.doubt import note
 from ..common.errors import InputError
-from ..core.doubt import NOTICEABLE, warn
+from ..core.lost_digits import NOTICEABLE
 
 
 def as_pair(X: ArrayLike, T: ArrayLike) -> tuple[Array, Array]:
@@ -58,6 +59,6 @@ def solve_pair(X: Array, T: Array, Z: Array) -> Array:
             "high degree, use Rule.interpolate, which avoids monomials."
         )
     if error > NOTICEABLE:
-        warn(f"col(XJˡ) is ill-conditioned, so the coefficients are uncertain by {error:.0e}.")
+        note(f"col(XJˡ) is ill-conditioned, so the coefficients are uncertain by {error:.0e}.")
     A = np.linalg.solve(S.T, (Z * columns).T) * rows
     return np.asarray(A.reshape(-1, p, len(Z)).swapaxes(1, 2))

@@ -3,6 +3,7 @@
 from typing import TYPE_CHECKING, Any
 
 from ..api import Source, resolve
+from ..common.doubt import reporting
 from ..common.errors import AccuracyError, InputError
 from ..common.limits import positive_integer, require_memory
 from ..core.recurrence import Recurrence
@@ -24,6 +25,7 @@ MAX_DIGITS = 100_000
 _MAX_DAYS = 10
 
 
+@reporting
 def precise(
     weight: Source, n: int | None = None, p: int | None = None, digits: int = 50, kind: str = "gauss"
 ) -> PreciseRule:

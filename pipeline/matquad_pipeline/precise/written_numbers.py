@@ -4,13 +4,13 @@ Specs keep floats, and a user who writes 0.1 or 1/3 does not mean their binary n
 shortest decimal or quotient that rounds to it.
 """
 
-import warnings
 from collections.abc import Mapping
 from decimal import Decimal
 from fractions import Fraction
 from typing import Any
 
-from ..common.errors import InputError, MatquadWarning
+from ..common.doubt import note
+from ..common.errors import InputError
 from ..specs.parsing import NUMBER, SPEC, arguments_of, parse, tidied
 
 # Every decimal of this many digits has a float of its own.
@@ -28,7 +28,7 @@ def meant_or_warn(what: str, value: float, advice: str = "") -> Fraction:
     """The same, with a warning if the float seems to be the rounding of something longer."""
     number, is_short = _shortest(value)
     if not is_short:
-        _warn(f"{what} = {value!r} seems to be rounded to float64. The rule is that of exactly this decimal.{advice}")
+        note(f"{what} = {value!r} seems to be rounded to float64. The rule is that of exactly this decimal.{advice}")
     return number
 
 
@@ -42,7 +42,7 @@ def parameters_meant(text: str) -> tuple[Fraction, ...]:
             continue
         values.append(meant_or_warn(what, value, " In a spec, mq.precise takes any number of digits."))
         if written not in (None, values[-1]):
-            _warn(f"{what} = {value!r} is how float64 prints {values[-1]}, and the rule is that of {values[-1]}.")
+            note(f"{what} = {value!r} is how float64 prints {values[-1]}, and the rule is that of {values[-1]}.")
     return tuple(values)
 
 
@@ -77,7 +77,3 @@ def _shortest(value: float) -> tuple[Fraction, bool]:
                 return quotient, True
             break
     return Fraction(repr(value)), length <= _DECIMAL_DIGITS
-
-
-def _warn(message: str) -> None:
-    warnings.warn(message, MatquadWarning, stacklevel=3)

@@ -4,12 +4,10 @@ A weight far below its neighbours can depend on digits that such a recurrence la
 other rounding, shows how much.
 """
 
-import warnings
-
 import numpy as np
 
 from ..common.arrays import Array
-from ..common.errors import MatquadWarning
+from ..common.doubt import note
 from ..core.weight import Weight
 from ..core.zeros import Zeros
 from .refine import CROWD_WIDTH
@@ -44,7 +42,7 @@ def _doubted(weight: Weight, n: int, subject: str, error: float) -> float:
     # An error in W moves the nodes, and a weight in a tail feels that up to about n times as much.
     if error > min(10 * n * weight.rtol, 0.5):
         doubt = f"{weight.name} at n = {n}: rounding leaves {subject} uncertain by {error:.0e} of its own size."
-        warnings.warn(doubt, MatquadWarning, stacklevel=3)
+        note(doubt, error)
     return float(error)
 
 

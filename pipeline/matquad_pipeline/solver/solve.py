@@ -1,11 +1,9 @@
 """The zeros of any recurrence: scale it, solve it, and refine the weights that need it."""
 
-import warnings
-
 import numpy as np
 
 from ..common.arrays import Array
-from ..common.errors import MatquadWarning
+from ..common.doubt import note
 from ..core.recurrence import Recurrence
 from ..core.zeros import Zeros
 from ..kernels.compiled import normalise
@@ -29,11 +27,9 @@ def solve(recurrence: Recurrence, shared: SharedWork | None = None, *, refine_al
         return zeros
     scales = levels.scales / problem.unit
     if (vague := unresolved(problem, levels)).any():
-        warnings.warn(
+        note(
             f"The zero near x = {zeros.nodes[vague][0]:.3g} is right only to {ACCURACY * scales[vague][0]:.0e}: its "
-            "eigenvector lies where the coefficients are too large for more. Its weight is not affected.",
-            MatquadWarning,
-            stacklevel=2,
+            "eigenvector lies where the coefficients are too large for more. Its weight is not affected."
         )
     return zeros._replace(scales=np.where(levels.counted, scales, np.abs(zeros.nodes).max()) + abs(problem.centre))
 

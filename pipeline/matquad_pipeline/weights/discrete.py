@@ -53,7 +53,7 @@ class Discrete(OwnWeight):
         else:
             doubt = disagreement(BlockJacobi.of(found), BlockJacobi.of(found.replica)) if found.replica else None
         if doubt:
-            doubt.warn(self.name)
+            doubt.report(self.name)
         return found
 
     def _with_more_digits(self, ranks: list[int]) -> Recurrence | None:

@@ -1,6 +1,5 @@
 """The Jacobi matrix of a density, from Gauss rules on panels whose orders rise until it settles."""
 
-import warnings
 from abc import ABC, abstractmethod
 from dataclasses import replace
 from fractions import Fraction
@@ -10,12 +9,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..common.arrays import EPS, Array
-from ..common.errors import AccuracyError, MatquadWarning
+from ..common.doubt import note
+from ..common.errors import AccuracyError
+from ..common.semidefinite import columns_of
 from ..core.block_jacobi import BlockJacobi
 from ..families.classical import Jacobi, Mass
 from ..lanczos.block_lanczos import centre_of, jacobi_of_columns
 from .deflation import deflated, nearly_loses_rank
-from .semidefinite import columns_of
 
 _SETTLED = 1e-13
 # A difference up to this that more points do not reduce is rounding. Above it, all passes are tried.
@@ -30,7 +30,7 @@ _ORDERS = np.unique(np.r_[2:17, np.geomspace(18, 10**8, 140).astype(int)])
 _FREQUENCIES = 2 * _ORDERS / np.e * 10 ** (-8.5 / _ORDERS)
 
 
-class Doubt(NamedTuple):
+class PanelErrors(NamedTuple):
     """What more points cannot mend: the relative error of the mass of each panel, and sentences that say why."""
 
     errors: Array
@@ -58,7 +58,7 @@ class Panels(ABC):
         """Refine the panels for the polynomials of this Jacobi matrix, and say whether that changed them."""
         return False
 
-    def doubt(self) -> Doubt | None:
+    def doubt(self) -> PanelErrors | None:
         """The errors that are left once the panels no longer change. It raises if there is no rule."""
         return None
 
@@ -116,7 +116,7 @@ def settled_jacobi(name: str, panels: Panels, p: int, n: int, last: bool = True)
     )
 
 
-def _tilts(panels: Panels, doubt: Doubt) -> Array:
+def _tilts(panels: Panels, doubt: PanelErrors) -> Array:
     """Factors for the masses of the panels that are as far from 1 as the doubt, in a pattern that does not cancel."""
     lowered = (np.cumsum(panels.masses) > panels.masses.sum() / 2) & (doubt.errors < 0.5)
     return np.asarray(1 + np.where(lowered, -doubt.errors, doubt.errors))
@@ -138,7 +138,7 @@ def report_gap(
         doubt += f", though its rule integrates smooth functions to about {max(spread, EPS):.0e} of the mass"
         if not cause and len(jacobi.D[0]) > 1:
             doubt += ". W is ill-conditioned, or close to a weight of lower rank; a factor of it may keep more digits"
-    warnings.warn(f"{cause} That leaves {doubt}." if cause else f"Rounding leaves {doubt}.", MatquadWarning, 3)
+    note(f"{cause} That leaves {doubt}." if cause else f"Rounding leaves {doubt}.", min(10 * gap, 1))
 
 
 def _first_guess(panels: Panels, count: int) -> Array:

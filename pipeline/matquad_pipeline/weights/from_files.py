@@ -1,6 +1,5 @@
 """Weights from files, with errors and warnings that say how a file was read."""
 
-import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -8,7 +7,9 @@ from typing import Any
 import numpy as np
 
 from ..common.arrays import Array
-from ..common.errors import InputError, MatquadWarning
+from ..common.doubt import note, reporting
+from ..common.errors import InputError
+from ..common.semidefinite import NotAWeight, printing_error
 from ..core.weight import Weight
 from ..files.grid import Columns
 from ..files.layouts import names_entries
@@ -16,10 +17,10 @@ from ..files.lines import Lines, block_advice
 from ..files.quantities import check_quantity, density_of, other_quantity
 from ..files.samples import Paths, Samples, read_samples
 from .points import from_points
-from .semidefinite import NotAWeight, printing_error
 from .table import Unordered, rounded_table
 
 
+@reporting
 def read_table(
     path: Paths,
     support: Any = None,
@@ -47,6 +48,7 @@ def read_table(
     return table.labelled(samples.name)
 
 
+@reporting
 def read_points(
     path: Paths,
     columns: Columns | None = None,
@@ -89,7 +91,7 @@ def _explained(
     is_doubtful = grid.heading or is_clipped or (quantity == "retarded" and _may_be_curves(samples))
     if is_guess and is_doubtful and not is_chosen:
         header = " The header does not name the entries of a matrix." * bool(grid.heading)
-        warnings.warn(f"{guess}{header} {way_out}", MatquadWarning, stacklevel=4)
+        note(f"{guess}{header} {way_out}")
 
 
 def _may_be_curves(samples: Samples) -> bool:
@@ -113,9 +115,7 @@ def _warn_of_count(samples: Samples) -> None:
     """A preamble that is as wide as the data passes for a row, but gives itself away if it counts the others."""
     x, grid = samples.x, samples.grid
     if len(x) > 4 and x[0] == len(x) - 1 and abs(x[1] - x[0]) > 4 * np.abs(np.diff(x[1:])).max():
-        warnings.warn(
+        note(
             f"{grid.where(0)}: x = {x[0]:g} lies far from the other rows, and is their number. "
-            f'If this line is a preamble, set lines="{grid.line_numbers[1]}..".',
-            MatquadWarning,
-            stacklevel=3,
+            f'If this line is a preamble, set lines="{grid.line_numbers[1]}..".'
         )

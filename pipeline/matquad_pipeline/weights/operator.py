@@ -1,7 +1,6 @@
 """The spectral measure of a Hermitian operator A, seen from a block of vectors B."""
 
 import os
-import warnings
 from collections.abc import Callable
 from functools import cached_property
 from typing import Any
@@ -9,8 +8,10 @@ from typing import Any
 import numpy as np
 
 from ..common.arrays import EPS, Array, adjoint, as_numbers
-from ..common.errors import InputError, MatquadWarning
+from ..common.doubt import note, reporting
+from ..common.errors import InputError
 from ..common.limits import check_size, flag, require_memory
+from ..common.semidefinite import real_if_possible
 from ..core.block_jacobi import BlockJacobi
 from ..core.recurrence import Recurrence
 from ..core.weight import Weight
@@ -18,7 +19,6 @@ from ..files.matrices import read_matrix
 from ..lanczos.block_lanczos import Lanczos, safe_unit
 from ..lanczos.site_errors import loss_of_orthogonality
 from .discrete import Discrete
-from .semidefinite import real_if_possible
 
 # The rounding of A's entries blurs an invariant subspace, so a breakdown leaves more than rounding behind.
 _BREAKDOWN = 1e-11
@@ -27,6 +27,7 @@ _HARMLESS, _ROUNDED = 1e-11, 1e-4
 _MAX_PRECISE_ENTRIES = 10**6
 
 
+@reporting
 def from_operator(A: Any, B: Any, *, reorthogonalise: bool = True) -> Weight:
     """The weight with ∫f dW = Bᴴ f(A) B.
 
@@ -76,14 +77,12 @@ class Operator(Discrete):
         if self._has_entries and asymmetry > _HARMLESS:
             self._A = A / 2 + A.conj().T / 2
             doubt = f"A is symmetric only to about {asymmetry:.0e} of its size, so its symmetric part is used."
-            warnings.warn(doubt, MatquadWarning, stacklevel=3)
+            note(doubt)
         elif (error := max(asymmetry, self._noise)) > _HARMLESS:
             self.rtol = error
-            warnings.warn(
+            note(
                 f"Products with A are right only to about {error:.0e} of its size, as in single precision or from an "
-                "iterative solver. The rule is that of a matrix this close to A.",
-                MatquadWarning,
-                stacklevel=3,
+                "iterative solver. The rule is that of a matrix this close to A."
             )
 
     def content(self) -> tuple[Any, ...]:
@@ -125,7 +124,7 @@ class Operator(Discrete):
             return super().confirmed_recurrence(n)
         found = self.first_blocks(jacobi := self.block_jacobi(n), n)
         if doubt := loss_of_orthogonality(jacobi):
-            doubt.warn(self.name, " For the blocks themselves, reorthogonalise.")
+            doubt.report(self.name, " For the blocks themselves, reorthogonalise.")
         return found
 
     @property

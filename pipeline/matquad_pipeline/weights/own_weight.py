@@ -35,7 +35,7 @@ class OwnWeight(Weight):
         if found.replica:
             runs = BlockJacobi.of(found), BlockJacobi.of(found.replica)
             if doubt := disagreement(*runs, max(TOLERANCE, 10 * n * self.rtol)):
-                doubt.warn(self.name)
+                doubt.report(self.name)
         return found
 
     def first_blocks(self, jacobi: BlockJacobi, n: int) -> Recurrence:
@@ -46,7 +46,7 @@ class OwnWeight(Weight):
             raise Exhausted.of(self.name, n, len(jacobi.E), self.shortfall(jacobi))
         if jacobi.replica and len(jacobi.replica.E) < n:
             if doubt := disagreement(jacobi, jacobi.replica):
-                doubt.warn(self.name)
+                doubt.report(self.name)
             jacobi = replace(jacobi, replica=None)
         return jacobi.recurrence(n)
 

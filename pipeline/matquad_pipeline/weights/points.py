@@ -8,15 +8,17 @@ from numpy.typing import ArrayLike
 
 from ..common.arrays import Array
 from ..common.display import counted
+from ..common.doubt import reporting
 from ..common.errors import InputError
+from ..common.semidefinite import Where, clipped, columns_of, factors, rows_of
 from ..core.block_jacobi import BlockJacobi
 from ..core.weight import Weight
 from ..core.zeros import Zeros
 from ..lanczos.block_lanczos import centre_of, jacobi_of_columns
 from .discrete import Discrete
-from .semidefinite import Where, clipped, columns_of, factors, rows_of
 
 
+@reporting
 def from_points(x: ArrayLike, W: ArrayLike, *, clip: float | None = None, where: Where | None = None) -> Weight:
     """The weight with the mass W[i], a number or a p×p matrix, at x[i]. Masses at one point add up.
 

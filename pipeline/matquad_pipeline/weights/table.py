@@ -1,6 +1,5 @@
 """A table of values, joined by straight lines."""
 
-import warnings
 from functools import cached_property
 from typing import Any
 
@@ -8,13 +7,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..common.arrays import Array
-from ..common.errors import InputError, MatquadWarning
+from ..common.doubt import note, reporting
+from ..common.errors import InputError
 from ..common.log_scaled import Scaled, scaled
+from ..common.semidefinite import Where, clipped, factors, intervals_of, rows_of, smallest_eigenvalues
 from ..core.block_jacobi import BlockJacobi
 from ..core.weight import Weight
 from .discretisation import Panels, settled_jacobi, unit_rule
 from .own_weight import OwnWeight
-from .semidefinite import Where, clipped, factors, intervals_of, rows_of, smallest_eigenvalues
 
 # A step is taken for a gap in the table if it is this many times wider than the steps on both sides, and holds this
 # share of the mass.
@@ -27,6 +27,7 @@ class Unordered(InputError):
     """The x of a table neither rise nor fall."""
 
 
+@reporting
 def from_table(
     x: ArrayLike, W: ArrayLike, support: Any = None, *, clip: float | None = None, where: Where | None = None
 ) -> Weight:
@@ -94,11 +95,9 @@ def _warn_of_gap(lefts: Array, rights: Array, table: "Table", where: Where) -> N
         i = gaps[shares[gaps].argmax()]
         bands = np.column_stack([np.r_[lefts[0], rights[gaps]], np.r_[lefts[gaps], rights[-1]]]).tolist()
         suggestion = f"support = {bands}" if len(bands) < 6 else "support to the intervals where it is not"
-        warnings.warn(
+        note(
             f"{where(i)}: the table has no rows between x = {lefts[i]:.6g} and {rights[i]:.6g}, and the straight line "
-            f"across that gap holds {100 * shares[i]:.5g}% of the mass. If W is zero there, set {suggestion}.",
-            MatquadWarning,
-            stacklevel=4,
+            f"across that gap holds {100 * shares[i]:.5g}% of the mass. If W is zero there, set {suggestion}."
         )
 
 

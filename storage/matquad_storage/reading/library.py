@@ -1,7 +1,6 @@
 """Looking rules up."""
 
 import heapq
-import warnings
 from collections.abc import Callable, Iterator
 from functools import partial
 from typing import TYPE_CHECKING, Any, cast, overload
@@ -9,7 +8,8 @@ from typing import TYPE_CHECKING, Any, cast, overload
 import numpy as np
 
 from matquad_pipeline.common.display import Summarised, Summary, counted
-from matquad_pipeline.common.errors import InputError, MatquadWarning
+from matquad_pipeline.common.doubt import note
+from matquad_pipeline.common.errors import InputError
 from matquad_pipeline.common.limits import MAX_ZEROS, check_size, flag, positive_integer
 from matquad_pipeline.core.adaptive import Integral, integrate_adaptively
 from matquad_pipeline.core.recurrence import Recurrence
@@ -144,7 +144,7 @@ class Library(Summarised):
         if not len(entries):
             raise self._lookup.not_found(selection, 1, "any n" if n is None else f"n in {n}")
         if selection.snapshot.damaged:
-            warnings.warn(f"{self._lookup.store} has a damaged pack, so rules may be missing.", MatquadWarning, 2)
+            note(f"{self._lookup.store} has a damaged pack, so rules may be missing.")
         labels = {label_id(text): text for text in (weight_label(*selection[:2]), selection.kind)}
         places = addresses(entries, selection.snapshot.packs, labels)
         return (cast(Rule, item.rule) for item in items_at(self._lookup, places))
@@ -280,11 +280,9 @@ def _differs(weight: str | Weight, selection: Selection) -> bool:
 
 def _warn_if_it_differs(weight: str | Weight, selection: Selection) -> None:
     if _differs(weight, selection):
-        warnings.warn(
+        note(
             f"The stored rules of {selection.weight} were made from other data or other code than this Weight, so they "
-            "may be those of another weight. To take them as they are, give the name alone.",
-            MatquadWarning,
-            stacklevel=3,
+            "may be those of another weight. To take them as they are, give the name alone."
         )
 
 

@@ -8,7 +8,7 @@ from typing import Self
 import numpy as np
 
 from matquad_pipeline.common.errors import CorruptLibrary
-from matquad_pipeline.core.node_weights import node_weights
+from matquad_pipeline.common.node_weights import node_weights
 from matquad_pipeline.core.recurrence import Recurrence
 from matquad_pipeline.core.rule import Rule
 from matquad_pipeline.precise_rule import PreciseRule

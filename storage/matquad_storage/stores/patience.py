@@ -2,11 +2,10 @@
 
 import random
 import time
-import warnings
 from collections.abc import Callable
 from typing import NamedTuple, TypeVar
 
-from matquad_pipeline.common.errors import MatquadWarning
+from matquad_pipeline.common.doubt import note
 
 from ..errors import StorageError
 
@@ -68,7 +67,7 @@ class Patience:
                 raise StorageError(f"Cannot {verb} {self._place}: {fault.cause}{waited}.\n{fault.advice}")
             if now - began >= QUIET_SECONDS and not warned:
                 message = f"{self._place} is not available: {fault.cause}. Trying again for up to {_duration(limit)}."
-                warnings.warn(message, MatquadWarning, stacklevel=1)
+                note(message)
                 warned = True
             time.sleep(min(pause * random.SystemRandom().uniform(0.5, 1), began + limit - now))
             pause = min(2 * pause, _LONGEST_PAUSE)

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping, Sequence
 import numpy as np
 
 from matquad_pipeline.common.arrays import Array
-from matquad_pipeline.core.node_weights import node_weights, peaks_of
+from matquad_pipeline.common.node_weights import node_weights, peaks_of
 from matquad_pipeline.core.rule import Rule
 
 from ..format.features import LEAN, RANKS

@@ -5,7 +5,7 @@ import pytest
 
 from matquad_pipeline.assembly.nodes import collect
 from matquad_pipeline.common.arrays import EPS, pivot
-from matquad_pipeline.core.node_weights import node_weights, peaks_of
+from matquad_pipeline.common.node_weights import node_weights, peaks_of
 from matquad_pipeline.core.zeros import Zeros
 
 

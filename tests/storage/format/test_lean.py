@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import matquad as mq
-from matquad_pipeline.core.node_weights import node_weights
+from matquad_pipeline.common.node_weights import node_weights
 from matquad_storage import Archive, stored_bytes
 from storage.samples import bits, flipped, header, sample, served, shrinking, store
 

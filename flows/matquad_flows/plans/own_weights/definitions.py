@@ -10,7 +10,8 @@ from graphlib import CycleError, TopologicalSorter
 from pathlib import Path
 from typing import Any
 
-from matquad_pipeline.common.errors import InputError, MatquadError, MatquadWarning, suggest
+from matquad_pipeline.common.doubt import collected, note
+from matquad_pipeline.common.errors import InputError, MatquadError, suggest
 from matquad_pipeline.core.weight import Weight
 from matquad_pipeline.families import members
 from matquad_pipeline.files.matrices import read_matrix
@@ -163,11 +164,12 @@ def _from_code(
 def _reported_at(place: str) -> Iterator[None]:
     """Say which table an error or a warning comes from, and give each warning once."""
     try:
-        with warnings.catch_warnings(record=True) as caught:
+        # The user's own code may warn too.
+        with collected() as doubts, warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", UserWarning)
-            warnings.simplefilter("always", MatquadWarning)
             yield
     except MatquadError as error:
         raise InputError(f"{place}: {error}") from None
-    for message in dict.fromkeys(str(warning.message) for warning in caught):
-        warnings.warn(f"{place}: {message}", MatquadWarning, stacklevel=1)
+    messages = [*(doubt.message for doubt in doubts), *(str(warning.message) for warning in caught)]
+    for message in dict.fromkeys(messages):
+        note(f"{place}: {message}")

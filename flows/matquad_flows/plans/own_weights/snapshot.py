@@ -17,6 +17,7 @@ import cloudpickle  # type: ignore[import-untyped]
 import numpy as np
 
 from matquad_pipeline.common.arrays import Array
+from matquad_pipeline.common.doubt import collected
 from matquad_pipeline.common.errors import CorruptLibrary, InputError, MatquadError, RuleNotFound
 from matquad_pipeline.core.recurrence import Recurrence
 from matquad_pipeline.core.rule import Rule
@@ -125,7 +126,7 @@ class Snapshot(Weight):
 
 def _first_blocks(weight: Weight) -> Recurrence | None:
     """A weight without any is left to fail in its jobs."""
-    with warnings.catch_warnings(action="ignore"):
+    with collected(), warnings.catch_warnings(action="ignore"):
         for n in range(_BLOCKS, 0, -1):
             with suppress(MatquadError):
                 return weight.recurrence(n)

@@ -4,6 +4,7 @@ import math
 import numbers
 from typing import Any
 
+from ...common.doubt import reporting
 from ...common.errors import InputError
 from ...core.weight import Weight
 from ..points import Points
@@ -12,6 +13,7 @@ from .density import Density
 from .parts import name_of, parts_of, termwise, weight_of
 
 
+@reporting
 def affine(weight: Weight, scale: Any, shift: Any) -> Weight:
     """`Weight.affine`."""
     if not (all(isinstance(value, numbers.Real) and math.isfinite(value) for value in (scale, shift)) and scale):

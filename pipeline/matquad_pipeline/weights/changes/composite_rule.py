@@ -1,7 +1,6 @@
 """The Gauss rules of adjoining intervals as one weight. With logarithmic edges it is Wilson's discretisation."""
 
 import math
-import warnings
 from collections import defaultdict
 
 import numpy as np
@@ -9,9 +8,9 @@ from numpy.typing import ArrayLike
 
 from ...common.arrays import Array, adjoint, as_numbers
 from ...common.display import counted
+from ...common.doubt import collected, note, reporting
 from ...common.errors import InputError
 from ...common.limits import check_size
-from ...core.doubt import warn
 from ...core.weight import Weight
 from .density import Density
 from .interval_rules import gathered, interval_rules, reduced
@@ -22,6 +21,7 @@ from .parts import Part, name_of, parts_of, terms_of
 _EVEN = 1e-12
 
 
+@reporting
 def composite(weight: Weight, edges: ArrayLike, n: int = 1) -> Weight:
     """The point masses of the n-block Gauss rules of the weight on all intervals between `edges`.
 
@@ -32,13 +32,14 @@ def composite(weight: Weight, edges: ArrayLike, n: int = 1) -> Weight:
     n, _ = check_size(n, weight.p)
     name = f"{name_of(weight)} on {counted(len(cuts) - 1, 'interval')}"
     found: dict[int, list[list[Masses]]] = defaultdict(list)
-    with warnings.catch_warnings(record=True, action="always") as caught:
+    with collected() as doubts:
         for factor, term in terms:
             for part in parts_of(term, "composite", (cuts[0], cuts[-1])):
                 for k, runs in _rules(term.name, part, cuts, n).items():
                     found[k].append([run.times(np.full(len(run.x), math.log(factor))) for run in runs])
-    if doubts := list(dict.fromkeys(str(warning.message) for warning in caught)):
-        warn(doubts[0] + f" Other intervals draw {counted(len(doubts) - 1, 'more warning')}." * (len(doubts) > 1))
+    if messages := list(dict.fromkeys(doubt.message for doubt in doubts)):
+        others = f" Other intervals draw {counted(len(messages) - 1, 'more warning')}." if messages[1:] else ""
+        note(messages[0] + others)
     if not found:
         raise InputError(f"{weight.name} has no mass between the edges, which run from {cuts[0]:g} to {cuts[-1]:g}.")
     runs = [_made_even([_sum([term[i] for term in found[k]], n) for k in sorted(found)]) for i in (0, 1)]

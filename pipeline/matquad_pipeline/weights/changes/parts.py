@@ -10,13 +10,13 @@ import numpy as np
 
 from ...common.arrays import Array
 from ...common.errors import InputError
+from ...common.semidefinite import factors
 from ...core.weight import Weight
 from ..combinations import Multiple, Sum
 from ..distribution.description import Description
 from ..distribution.distribution import Distribution
 from ..distribution.log_density import LogDensity
 from ..points import Points
-from ..semidefinite import factors
 from .carried import Carried
 from .changed_density import ChangedDensity
 from .density import Density

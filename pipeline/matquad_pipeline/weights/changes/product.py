@@ -8,20 +8,22 @@ from typing import Any
 import numpy as np
 
 from ...common.arrays import Array
+from ...common.doubt import reporting
 from ...common.errors import InputError
 from ...common.limits import flag
 from ...common.log_scaled import log_abs
+from ...common.semidefinite import ROUNDING
 from ...core.weight import Weight
 from ..functions.calling import fingerprint_points, rounded, scalars
 from ..functions.first_grid import first_grid, probes
 from ..functions.sampling import FAINT
-from ..semidefinite import ROUNDING
 from .changed_density import ChangedDensity
 from .density import Density, Values
 from .masses import Masses
 from .parts import name_of, parts_of, termwise, weight_of
 
 
+@reporting
 def times(weight: Weight, f: Callable[[Any], Any], vectorized: bool, source: str) -> Weight:
     """`Weight.times`."""
     vectorized = flag("vectorized", vectorized)

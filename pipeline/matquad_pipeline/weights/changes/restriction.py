@@ -3,6 +3,7 @@
 import numbers
 from typing import Any
 
+from ...common.doubt import reporting
 from ...common.errors import InputError
 from ...core.weight import Weight
 from ..table import Table
@@ -10,6 +11,7 @@ from .density import Density
 from .parts import Part, name_of, parts_of, termwise, weight_of
 
 
+@reporting
 def restricted(weight: Weight, a: Any, b: Any) -> Weight:
     """`Weight.restricted`."""
     if not (isinstance(a, numbers.Real) and isinstance(b, numbers.Real) and float(a) < float(b)):

@@ -11,6 +11,7 @@ from functools import partial
 import numpy as np
 
 from ...common.arrays import Array
+from ...common.doubt import reporting
 from ...common.errors import InputError
 from ...core.weight import Weight
 from ..functions.power_laws import singularity
@@ -20,6 +21,7 @@ from .masses import Masses
 from .parts import Part, name_of, parts_of, termwise, weight_of
 
 
+@reporting
 def thermal(weight: Weight, beta: float) -> Weight:
     """For J on x ≥ 0: J(x)(1 + N(x)) at x > 0 and J(−x)ᵀN(−x) at x < 0, with N(x) = 1/(e^(βx) − 1).
 

@@ -1,6 +1,5 @@
 """A distribution of `scipy.stats` as a weight. Its rule is computed for the standard form, then shifted and scaled."""
 
-import warnings
 from dataclasses import replace
 from fractions import Fraction
 from typing import Any
@@ -9,7 +8,8 @@ import numpy as np
 
 from ...common.arrays import Array
 from ...common.display import counted
-from ...common.errors import AccuracyError, MatquadWarning
+from ...common.doubt import note, reporting
+from ...common.errors import AccuracyError
 from ...common.log_scaled import Scaled, from_logs
 from ...core.block_jacobi import BlockJacobi
 from ...core.weight import Weight
@@ -27,6 +27,7 @@ from .log_density import LogDensity
 _MASS_PROMISED, _MASS_USELESS = 1e-9, 0.03
 
 
+@reporting
 def from_distribution(distribution: Any) -> Weight:
     """A distribution of `scipy.stats`, frozen or new-style, continuous or discrete, as a weight of mass 1."""
     return Distribution(describe(distribution))
@@ -77,7 +78,7 @@ class Distribution(OwnWeight):
         if abs(mass - 1) > _MASS_USELESS:
             raise AccuracyError(f"{finding}. It is not normalised, or has point masses or peaks that were not found.")
         if abs(mass - 1) > _MASS_PROMISED:
-            warnings.warn(f"{finding}, so the rule is uncertain by {abs(mass - 1):.0e} or more.", MatquadWarning, 2)
+            note(f"{finding}, so the rule is uncertain by {abs(mass - 1):.0e} or more.", abs(mass - 1))
         return replace(jacobi.times(1 / mass), D=[np.ones((1, 1)), *jacobi.D[1:]])
 
     def shortfall(self, jacobi: BlockJacobi) -> str:

@@ -8,7 +8,7 @@ import numpy as np
 
 from ...common.arrays import Array, as_numbers
 from ...common.errors import InputError
-from ..semidefinite import real_if_possible
+from ...common.semidefinite import real_if_possible
 from .first_grid import between
 
 

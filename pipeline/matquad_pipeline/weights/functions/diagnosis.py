@@ -6,7 +6,7 @@ import numpy as np
 
 from ...common.arrays import Array
 from ...common.errors import AccuracyError, InputError
-from ..discretisation import Doubt
+from ..discretisation import PanelErrors
 from .bisection import MAX_BISECTIONS, divisible
 from .panel_records import Flaw, log_effect, log_weight, widths
 from .sampled import Sampled
@@ -98,7 +98,7 @@ def require_reach(function: Sampled, panels: Array, width: float, n: int, degree
             )
 
 
-def doubt_of(sampler: Sampler, panels: Array, used: Array, width: float, allowance: float) -> Doubt | None:
+def doubt_of(sampler: Sampler, panels: Array, used: Array, width: float, allowance: float) -> PanelErrors | None:
     """The errors that are left in the `used` panels, unless their effect is within `allowance` times rounding."""
     effects = {flaw: np.full(len(panels), -np.inf) for flaw in (Flaw.NOT_FINITE, Flaw.SINGULAR)}
     for beside, effect in holes(sampler.function, panels, width):
@@ -130,4 +130,4 @@ def doubt_of(sampler: Sampler, panels: Array, used: Array, width: float, allowan
     cause += f" {_ADVICE.get(flaw, 'Rewrite the formula, or set rtol.')}" * function.is_users
     # A faint component that is plainly negative has been set to zero. That is reported, but leaves a rule.
     most = np.where(panels["flaw"][used] == Flaw.INDEFINITE, math.log(0.01), 100)
-    return Doubt(np.exp(np.minimum(total[used] - log_weight(panels[used]), most)), cause)
+    return PanelErrors(np.exp(np.minimum(total[used] - log_weight(panels[used]), most)), cause)

@@ -7,20 +7,22 @@ from typing import Any
 import numpy as np
 
 from ...common.arrays import Array, as_numbers
+from ...common.doubt import reporting
 from ...common.errors import InputError
 from ...common.limits import check_size, flag
 from ...common.log_scaled import Scaled
+from ...common.semidefinite import intervals_of, real_if_possible
 from ...core.block_jacobi import BlockJacobi
 from ...core.weight import Weight
 from ...specs.family_table import MAX_EXPONENT
 from ..own_weight import OwnWeight
-from ..semidefinite import intervals_of, real_if_possible
 from .calling import called, fingerprint_points, rounded, scalars
 from .first_grid import first_grid, probes
 from .mesh import density_seconds, jacobi_of_density
 from .sampled import density_at, is_inside
 
 
+@reporting
 def from_function(
     W: Callable[[Any], Any],
     support: Any,
@@ -41,6 +43,7 @@ def from_function(
     return Function(W, False, support, exponents, vectorized, source, log_factor, rtol)
 
 
+@reporting
 def from_factor(
     R: Callable[[Any], Any],
     support: Any,

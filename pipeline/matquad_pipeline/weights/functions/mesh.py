@@ -11,9 +11,9 @@ import numpy as np
 from ...common.arrays import Array
 from ...common.errors import InputError
 from ...common.log_scaled import exp_times_power
+from ...common.semidefinite import factors
 from ...core.block_jacobi import BlockJacobi
-from ..discretisation import Doubt, Panels, settled_jacobi, unit_rule
-from ..semidefinite import factors
+from ..discretisation import PanelErrors, Panels, settled_jacobi, unit_rule
 from .bisection import Bisection
 from .diagnosis import LOG_UNREACHABLE, doubt_of, holes, not_finite, require_reach
 from .panel_records import LOG_NEGLIGIBLE, LOG_TOLERANCE, first_kernels, log_weight
@@ -73,7 +73,7 @@ class Mesh(Panels):
         self._use(log_weight(self._all) > LOG_NEGLIGIBLE)
         return bool(missed or len(self._all) > len(panels))
 
-    def doubt(self) -> Doubt | None:
+    def doubt(self) -> PanelErrors | None:
         holes(self._function, self._all, self._width)
         require_reach(self._function, self._all, self._width, self._n, self.degree)
         return doubt_of(self._sampler, self._all, self._chosen, self._width, self._allowance)

@@ -6,8 +6,8 @@ import numpy as np
 from numpy.polynomial.legendre import legvander
 
 from ...common.arrays import EPS, Array, adjoint, hermitian_part
+from ...common.semidefinite import CANCELLATION, ROUNDING, require_positive
 from ..discretisation import unit_rule
-from ..semidefinite import CANCELLATION, ROUNDING, require_positive
 from .first_grid import between
 from .panel_records import Flaw, records, widths
 from .power_laws import Singularity

@@ -1,12 +1,12 @@
 """A first look at a function, before there are polynomials: where its mass lies, its tails and its singularities."""
 
 import math
-import warnings
 
 import numpy as np
 
 from ...common.arrays import Array
-from ...common.errors import InputError, MatquadWarning
+from ...common.doubt import note
+from ...common.errors import InputError
 from ...common.log_scaled import log_abs
 from .bisection import Bisection, divisible
 from .diagnosis import not_finite
@@ -135,7 +135,7 @@ def _drop_noise(sampler: Sampler, panels: Array) -> bool:
         if (share := math.exp(depths[i])) > sampler.function.rtol:
             entry = f"Row {i} of {symbol}" if sampler.function.is_factor else f"{symbol}[{i}, {i}]"
             doubt = f"{entry} is nothing but noise, at {share:.0e} of the largest mass, and was taken for zero."
-            warnings.warn(f"{doubt} Set it to zero, or set rtol.", MatquadWarning, stacklevel=2)
+            note(f"{doubt} Set it to zero, or set rtol.")
     sampler.empty += empty
     return bool(empty)
 

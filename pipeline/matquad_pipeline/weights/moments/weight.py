@@ -1,6 +1,5 @@
 """The weight that has given moments: which route finds its recurrence, and what the user is told."""
 
-import warnings
 from dataclasses import replace
 from typing import Any
 
@@ -8,7 +7,8 @@ import numpy as np
 
 from ...common.arrays import Array, adjoint, as_numbers, hermitian_part, padded
 from ...common.display import counted
-from ...common.errors import AccuracyError, Exhausted, InputError, MatquadWarning
+from ...common.doubt import note, reporting
+from ...common.errors import AccuracyError, Exhausted, InputError
 from ...core.block_jacobi import MASS_RANGE, BlockJacobi
 from ...core.recurrence import Recurrence, Remainders
 from ...core.weight import Weight
@@ -26,6 +26,7 @@ _SMALL_P, _SMALL_N = 3, 40
 _NODES_PER_DOUBT = 3
 
 
+@reporting
 def from_moments(M: Any, chebyshev: tuple[float, float] | None = None) -> Weight:
     """The weight with M[k] = ∫xᵏ dW, each a number or a p×p matrix. A rule needs 2n of them.
 
@@ -181,12 +182,11 @@ class Moments(Weight):
         fit = f"only to {misfit:.0e} of their size, as no closer weight was found" if misfit else "to their rounding"
         how_far = "as much as" if doubts[-1] == 1 else f"up to {max(doubts[-1], misfit):.0e} of"
         smaller = f" Rules up to n = {sure} are good to {DETERMINED:.0e}." if 0 < sure < n and not misfit else ""
-        warnings.warn(
+        note(
             f"{self.name} at n = {n}: the moments {'seem' if entries.printing else 'are'} rounded to {entries.source}, "
             f"which leaves the nodes uncertain by {how_far} the largest. The rule reproduces the moments {fit}."
             f"{smaller} For surer nodes, {self._way_out()}",
-            MatquadWarning,
-            stacklevel=2,
+            max(doubts[-1], misfit),
         )
 
 

@@ -8,7 +8,7 @@ from functools import reduce
 
 import numpy as np
 
-from ..common.arrays import Array, outer_sums
+from .arrays import Array, outer_sums
 
 
 def node_weights(root_vectors: Array, multiplicities: Array, peaks: Array) -> Array:

@@ -1,17 +1,17 @@
 """Values of a user's W: checking that they are positive semidefinite, and factoring them."""
 
 import numbers
-import warnings
 from collections.abc import Callable
 from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..common.arrays import EPS, Array, adjoint, as_numbers, hermitian_part
-from ..common.display import counted
-from ..common.errors import InputError, MatquadWarning
-from ..common.limits import check_size
+from .arrays import EPS, Array, adjoint, as_numbers, hermitian_part
+from .display import counted
+from .doubt import note
+from .errors import InputError
+from .limits import check_size
 
 Where: TypeAlias = Callable[[int], str]
 
@@ -125,11 +125,9 @@ def _warn_of_clip(given: Array, W: Array, clip: float, where: Where, lengths: An
     changes[rows] = np.linalg.svd(W[rows] - given[rows], compute_uv=False).sum(axis=1)
     count, mass = np.count_nonzero(changes > rounding), np.sum(lengths * np.einsum("kii->k", W).real)
     if count and mass:
-        warnings.warn(
+        note(
             f"{where(int(changes.argmax()))}: clip = {clip:g} changed W most here, and in {counted(int(count), 'row')} "
-            f"in all, by {100 * np.sum(lengths * changes) / mass:.3g}% of the mass.",
-            MatquadWarning,
-            stacklevel=4,
+            f"in all, by {100 * np.sum(lengths * changes) / mass:.3g}% of the mass."
         )
 
 

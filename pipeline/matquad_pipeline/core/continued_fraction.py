@@ -1,6 +1,6 @@
-"""The resolvent R [(z − J)⁻¹]₀₀ Rᴴ of a recurrence whose mass is RRᴴ, by its continued fraction; and J itself."""
+"""The resolvent R [(z − J)⁻¹]₀₀ Rᴴ of a recurrence whose mass is RRᴴ, by its continued fraction."""
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -8,30 +8,16 @@ from numpy.typing import ArrayLike
 from ..common.arrays import Array, adjoint, as_numbers
 from ..common.errors import InputError
 from ..common.limits import flag
-from ..core.recurrence import Recurrence
+
+if TYPE_CHECKING:
+    from .recurrence import Recurrence
 
 _ENTRIES_AT_ONCE = 2**16
 # A partial fraction that magnifies its couplings this much has swamped the block before it.
 _SWAMPED = 1e4
 
 
-def jacobi_matrix(recurrence: Recurrence) -> Any:
-    """J as a sparse array, without the rows that pad blocks of low rank."""
-    from scipy import sparse
-
-    n, ranks = recurrence.n, recurrence.ranks
-    D, starts = recurrence.D[: n - 1], np.cumsum(ranks) - ranks
-    values, rows, columns = [], [], []
-    for blocks, down, right in [(recurrence.E, 0, 0), (D, 0, 1), (adjoint(D), 1, 0)]:
-        k, i, j = np.nonzero(blocks)
-        values.append(blocks[k, i, j])
-        rows.append(starts[k + down] + i)
-        columns.append(starts[k + right] + j)
-    places = np.concatenate(rows), np.concatenate(columns)
-    return sparse.csr_array((np.concatenate(values), places), shape=(recurrence.order,) * 2)
-
-
-def resolvent(recurrence: Recurrence, z: ArrayLike, terminator: bool) -> Array:
+def resolvent(recurrence: "Recurrence", z: ArrayLike, terminator: bool) -> Array:
     """The values as (…, p, p). With a `terminator`, the last blocks go on for ever, and a real z stands for z + i0."""
     terminator = flag("terminator", terminator)
     points, p = as_numbers("z", z), recurrence.p
@@ -42,14 +28,14 @@ def resolvent(recurrence: Recurrence, z: ArrayLike, terminator: bool) -> Array:
         tails = _tails(recurrence, some) if terminator else np.zeros((len(some), p, p), some.dtype)
         corners, swamped = _corners(recurrence, some, tails)
         if swamped.any():
-            J = jacobi_matrix(recurrence)
+            J = recurrence.matrix()
             for i in np.flatnonzero(swamped):
                 corners[i] = _with_pivoting(J, recurrence.ranks, some[i], tails[i])
         values[start : start + step] = recurrence.mass_root @ corners @ adjoint(recurrence.mass_root)
     return values.reshape(*points.shape, p, p)
 
 
-def _corners(recurrence: Recurrence, z: Array, tails: Array) -> tuple[Array, Array]:
+def _corners(recurrence: "Recurrence", z: Array, tails: Array) -> tuple[Array, Array]:
     """g₀ from gₖ = (z − Eₖ − Dₖ₊₁gₖ₊₁Dₖ₊₁ᴴ)⁻¹, and where a gₖ on the way was too large for that to be right."""
     p, D, swamped = recurrence.p, recurrence.D, np.zeros(len(z), bool)
     with np.errstate(all="ignore"):
@@ -89,7 +75,7 @@ def _with_pivoting(J: Any, ranks: Array, z: Any, tail: Array) -> Array:
     return np.pad(corner, (0, len(tail) - first))
 
 
-def _tails(recurrence: Recurrence, z: Array) -> Array:
+def _tails(recurrence: "Recurrence", z: Array) -> Array:
     """DgD for the g = (z − E − DgD)⁻¹ of the last blocks. That is D^½ φ(K) D^½, with K = D^(−½)(z − E)D^(−½)."""
     rank, tails = recurrence.ranks[-1], np.zeros((len(z), recurrence.p, recurrence.p), complex)
     if not len(recurrence.D) or (len(recurrence.D) < recurrence.n and recurrence.ranks[-2] != rank):

@@ -1,24 +1,13 @@
 """Telling the user that a value has lost digits."""
 
-import inspect
-import warnings
-
 import numpy as np
 
 from ..common.arrays import Array
 from ..common.display import counted
-from ..common.errors import MatquadWarning
+from ..common.doubt import note
 
 NOTICEABLE = 1e-8
 """A relative error above this draws a warning."""
-
-
-def warn(message: str) -> None:
-    """A warning that points at the user's own line, however deep the call that gives it."""
-    frame, level = inspect.currentframe(), 1
-    while frame and frame.f_globals.get("__name__", "").startswith(("matquad.", "matquad_")):
-        frame, level = frame.f_back, level + 1
-    warnings.warn(message, MatquadWarning, stacklevel=level)
 
 
 def root_sum_of_squares(A: Array, B: Array) -> Array:
@@ -31,13 +20,13 @@ def root_sum_of_squares(A: Array, B: Array) -> Array:
         return np.asarray(rows * np.sqrt(np.square(A, out=A) @ np.square(B, out=B)) * columns)
 
 
-class Doubt:
+class LostDigits:
     """Keeps the worst of the errors that a call comes across, so as to warn once."""
 
     def __init__(self) -> None:
         self._share, self._worst, self._count = 0.0, "", 0
 
-    def note(self, points: Array, errors: Array, scales: Array) -> None:
+    def add(self, points: Array, errors: Array, scales: Array) -> None:
         """Take in the errors (m, …) at m points, or pairs of points, and the sizes to judge them by."""
         if not (lost := errors > NOTICEABLE * scales).any():
             return
@@ -52,5 +41,5 @@ class Doubt:
     def report(self, subject: str, cause: str) -> None:
         """Warn, if there is reason to. `subject` is such as "the kernel is"."""
         if self._count:
-            others = f", and digits are lost at {counted(self._count - 1, 'other point')}" * (self._count > 1)
-            warn(f"{self._worst.format(subject)}{others}. {cause}")
+            others = f", and digits are lost at {counted(self._count - 1, 'other point')}" if self._count > 1 else ""
+            note(f"{self._worst.format(subject)}{others}. {cause}")
