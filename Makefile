@@ -8,7 +8,7 @@ unexport PYTHONDONTWRITEBYTECODE
 CPP := $(wildcard pipeline/kernels/*/*.cpp pipeline/kernels/*/*.hpp)
 KERNELS := $(CPP) pipeline/kernels/CMakeLists.txt pipeline/kernels/backend.py pyproject.toml
 
-.PHONY: demo test test-fast test-floors test-sanitized test-aarch64 lint docs
+.PHONY: demo test test-fast test-floors test-sanitized test-aarch64 lint docs always
 
 demo: .venv/.has-base .venv/.built
 	$(BIN)/matquad build examples/starter.toml
@@ -68,13 +68,17 @@ $(BIN)/pip:
 	$(BIN)/python $(PIP) --constraint constraints.txt --requirement $@.txt
 	@touch $@ .venv/.has-base $$(echo $@ | sed 's|,| .venv/.has-|g')
 
-.venv/.built: $(KERNELS) | $(BIN)/pip
+# An editable install lists the modules, so it must be made again when one comes or goes.
+.venv/modules.txt: always | $(BIN)/pip
+	@find matquad pipeline storage flows -name '*.py' | sort > $@.new; cmp -s $@.new $@ || cp $@.new $@
+
+.venv/.built: $(KERNELS) .venv/modules.txt | $(BIN)/pip
 	@echo "Compiling the kernels."
 	$(BIN)/python $(PIP) --no-deps --editable .
 	@touch $@
 
 # An environment that has its own matquad, and all else from .venv.
-.venv/sanitized/.built: $(KERNELS) | $(BIN)/pip
+.venv/sanitized/.built: $(KERNELS) .venv/modules.txt | $(BIN)/pip
 	$(PYTHON) -m venv --clear --without-pip $(@D)
 	$(BIN)/pip --python $(@D)/bin/python install --quiet --no-deps --editable . \
 		--config-settings cmake.define.MATQUAD_SANITIZE=ON --config-settings cmake.define.CMAKE_CXX_COMPILER=g++ \
@@ -82,7 +86,7 @@ $(BIN)/pip:
 	cd $(@D)/lib/*/site-packages && echo $(abspath .venv)/lib/*/site-packages > others.pth
 	@touch $@
 
-.venv/floors/.built: $(KERNELS) | $(BIN)/pip
+.venv/floors/.built: $(KERNELS) .venv/modules.txt | $(BIN)/pip
 	$(PYTHON) -m venv --clear $(@D)
 	sed -n '/^dependencies/,/^test /s/.*"\([a-z0-9-]*\)>=\([0-9.]*\).*/\1==\2/p' pyproject.toml > $(@D)/floors.txt
 	$(@D)/bin/python $(PIP) --constraint $(@D)/floors.txt --editable '.[test]'

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.sparse.csgraph import connected_components
 
 from matquad_pipeline.core import upward
-from matquad_pipeline.families.members import BUILDERS
+from matquad_pipeline.families import members
 from matquad_pipeline.specs.family_table import FAMILIES
 
 ROOT = Path(__file__).parents[1]
@@ -33,4 +33,4 @@ def test_every_upward_name_is_found_in_its_home():
 
 
 def test_every_family_that_a_spec_can_name_can_be_built():
-    assert BUILDERS.keys() == FAMILIES.keys()
+    assert all(members.weight(family, 2).recurrence(2).p == 2 for family in FAMILIES)

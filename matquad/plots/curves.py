@@ -7,8 +7,7 @@ import numpy as np
 from matquad_pipeline.common.arrays import Array
 from matquad_pipeline.common.log_scaled import Scaled, log_abs
 from matquad_pipeline.core.rule import Rule
-
-from .origin import Origin
+from matquad_pipeline.core.weight import Weight
 
 LARGEST_P_IN_FULL = 4
 # Beside a break, W is sampled at these distances, relative to the width of the picture.
@@ -74,27 +73,27 @@ def span(rule: Rule) -> tuple[float, float]:
     return (left, right) if left < right else (left - margin, right + margin)
 
 
-def density_curves(rule: Rule, origin: Origin) -> Curves:
+def density_curves(rule: Rule, origin: Weight) -> Curves:
     """W on an even grid, on both sides of each break, and on a grid that follows the nodes into any narrow peak."""
     (left, right), k = span(rule), len(rule.nodes)
     count = int(np.clip(1e9 / rule.p**3, 30, 800))
     among_nodes = np.interp(np.linspace(0, k - 1, count), np.arange(k), rule.nodes)
-    breaks, step = origin.breaks(), _CLOSEST * (right - left)
+    breaks, step = np.unique(origin.breaks()), _CLOSEST * (right - left)
     breaks = breaks[np.isfinite(breaks)]
     steps = np.maximum(step, 4 * np.abs(np.spacing(breaks)))
     x = np.setdiff1d(np.r_[np.linspace(left, right, count), among_nodes, breaks - steps, breaks + steps], breaks)
     x = x[(left <= x) & (x <= right)]
     chunks = np.array_split(x, min(len(x), 1 + len(x) * rule.p**2 // _ENTRIES_AT_ONCE))
-    _, logs, values, entries = zip(*(curves_of(chunk, origin.density(chunk)) for chunk in chunks), strict=True)
+    _, logs, values, entries = zip(*(curves_of(chunk, origin.checked_density(chunk)) for chunk in chunks), strict=True)
     return Curves(x, np.concatenate(logs), np.concatenate(values), entries[0])
 
 
-def poles(rule: Rule, origin: Origin) -> Array:
+def poles(rule: Rule, origin: Weight) -> Array:
     """The breaks towards which W keeps growing, however close one comes."""
-    (left, right), breaks = span(rule), origin.breaks()
+    (left, right), breaks = span(rule), np.unique(origin.breaks())
     breaks = breaks[(left <= breaks) & (breaks <= right)]
     growing = np.zeros(len(breaks), bool)
     for side in (left - right, right - left):
-        closest, close = (origin.density(breaks + side * distance).logs for distance in (_CLOSEST, _CLOSE))
+        closest, close = (origin.checked_density(breaks + side * distance).logs for distance in (_CLOSEST, _CLOSE))
         growing |= np.isfinite(close) & (closest > close + 0.1)
     return np.asarray(breaks[growing])

@@ -2,6 +2,7 @@
 
 import textwrap
 from collections.abc import Callable
+from contextlib import suppress
 from functools import partial
 from typing import Any
 
@@ -10,11 +11,12 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from matquad_pipeline.common.arrays import Array
+from matquad_pipeline.common.errors import InputError
 from matquad_pipeline.common.log_scaled import scaled
 from matquad_pipeline.core.rule import Rule
+from matquad_pipeline.core.weight import Weight
 
 from .curves import LARGEST_P_IN_FULL, Curves, curves_of, density_curves, poles, running_sums, span
-from .origin import Origin
 from .scales import Scale
 
 Panel = Callable[[Axes], None]
@@ -33,7 +35,7 @@ _KINDS = {
 }
 
 
-def draw(rule: Rule, origin: Origin | None, figure: Figure | None) -> Figure:
+def draw(rule: Rule, origin: Weight | None, figure: Figure | None) -> Figure:
     """Draw into `figure`, or into a new one that pyplot can show."""
     panels: list[Panel] = [*_weight_panels(rule, origin), partial(_draw_rule, rule)]
     if figure is None:
@@ -63,16 +65,25 @@ def _title(rule: Rule) -> str:
     return "\n".join([*lines, f"{kind} rule, n = {rule.n:,}, p = {rule.p}"])
 
 
-def _weight_panels(rule: Rule, origin: Origin | None) -> list[Panel]:
+def _weight_panels(rule: Rule, origin: Weight | None) -> list[Panel]:
     if origin is None:
         return [partial(_draw_running_sums, rule)]
     panels: list[Panel] = []
-    density, (points, masses) = density_curves(rule, origin), origin.point_masses()
+    density, (points, masses) = density_curves(rule, origin), _point_masses(rule, origin)
     if np.isfinite(density.log_sizes()).any():
         panels.append(partial(_draw_density, rule, density, poles(rule, origin)))
     if len(points):
         panels.append(partial(_draw_point_masses, rule, curves_of(points, scaled(masses))))
     return panels or [partial(_draw_running_sums, rule)]
+
+
+def _point_masses(rule: Rule, origin: Weight) -> tuple[Array, Array]:
+    """Those within the plot. A lattice may have too many to list, and then it has too many to draw."""
+    left, right = span(rule)
+    with suppress(InputError):
+        if (points := origin.as_points((left, right))) and (inside := points.part(left, right)):
+            return inside.runs[0].plain()
+    return np.empty(0), np.empty((0, rule.p, rule.p))
 
 
 def _draw_density(rule: Rule, curves: Curves, singular: Array, axes: Axes) -> None:

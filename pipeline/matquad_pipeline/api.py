@@ -19,7 +19,6 @@ from .families import members
 from .specs.kinds import EXTENSIONS, blocks_needed, check_kind, fixed_ends, require_size
 from .specs.not_weights import names_a_file, not_a_weight
 from .specs.parsing import is_family
-from .weights.own_weight import confirmed_recurrence
 
 if TYPE_CHECKING:
     from .solver.shared_work import SharedWork
@@ -70,7 +69,7 @@ def recurrence(weight: Source, n: int | None = None, p: int | None = None) -> Re
     """
     weight, n = resolve(weight, n, p)
     _require_memory(weight, n, 64 * n * weight.p**2)
-    return confirmed_recurrence(weight, n)
+    return weight.confirmed_recurrence(n)
 
 
 @reporting

@@ -15,8 +15,6 @@ from .core.adaptive import MUCH_LARGER, Integral, check_arguments, integrate_ada
 from .core.recurrence import Recurrence
 from .core.rule import Rule
 from .core.weight import Weight
-from .weights.combinations import Multiple
-from .weights.operator import Operator
 
 # The largest rule has about this many zeros, or a quarter of that for a weight whose recurrence must be computed.
 _MOST_ZEROS = 2**14
@@ -41,9 +39,9 @@ def integrate(
     """
     given = weight.n if isinstance(weight, Recurrence) else None
     weight, _ = resolve(weight, 1, p)
-    most, operator = given or max(64, _MOST_ZEROS // weight.p // (1 if weight.is_family else 4)), _operator_in(weight)
-    if operator:
-        most = max(8, min(most, memory_present() // 4 // operator.bytes_per_step))
+    most = given or max(64, _MOST_ZEROS // weight.p // (1 if weight.is_family else 4))
+    if operator := weight.bytes_per_step:
+        most = max(8, min(most, memory_present() // 4 // operator))
     check_arguments(F, G, rtol, atol, min_n, math.inf)
     rules, most = _Rules(weight, max(most, min_n)), max(most, min_n)
     larger, advice = _MUCH_LARGER_FOR_AN_OPERATOR if operator else MUCH_LARGER, "Raise rtol, or split the weight."
@@ -62,16 +60,6 @@ def integrate(
             return found
 
 
-def _operator_in(weight: Weight) -> Operator | None:
-    return (
-        _operator_in(weight.weight)
-        if isinstance(weight, Multiple)
-        else weight
-        if isinstance(weight, Operator)
-        else None
-    )
-
-
 class _NoRule(Exception):
     """Unlike a failure of the integrand, this must not be taken for a reason to try a smaller rule in silence."""
 
@@ -83,14 +71,14 @@ class _Rules:
     """The rules of one weight, each computed once. Their warnings are kept back, since most rules are not used."""
 
     def __init__(self, weight: Weight, most: int) -> None:
-        self._weight, self._recurrence = weight, _resumable(weight, most)
+        self._weight = weight.resumable(most)
         self._made: dict[int, tuple[Rule, list[Doubt]]] = {}
 
     def get(self, n: int) -> Rule:
         if n not in self._made:
             with collected() as doubts:
                 try:
-                    self._made[n] = gauss_of(self._weight, self._recurrence(n)), doubts
+                    self._made[n] = gauss_of(self._weight, self._weight.recurrence(n)), doubts
                 except MatquadError as error:
                     raise _NoRule(n, error) from None
         return self._made[n][0]
@@ -115,14 +103,3 @@ class _Rules:
 
     def warn_as_for(self, n: int) -> None:
         pass_on(self._made[n][1])
-
-
-def _resumable(weight: Weight, most: int) -> Callable[[int], Recurrence]:
-    """`weight.recurrence`, for an operator without taking a Lanczos step twice."""
-    if isinstance(weight, Multiple):
-        inner = _resumable(weight.weight, most)
-        return lambda n: weight.scaled(inner(n))
-    if isinstance(weight, Operator):
-        steps = weight.process(most)
-        return lambda n: weight.recurrence_from(steps(n), n)
-    return weight.recurrence

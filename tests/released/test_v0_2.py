@@ -5,6 +5,7 @@ import math
 import pickle
 import shutil
 from decimal import Decimal
+from itertools import compress
 
 import numpy as np
 import pytest
@@ -85,6 +86,16 @@ def test_pickled_weights_are_those_that_are_made_today(pickled):
     for name, old in pickled["weights"].items():
         assert old.fingerprint == today[name].fingerprint or name.endswith(", sum"), name
         found = [[outcome(call, weight) for weight in (old, today[name])] for call in calls]
-        for nodes, right in found[:2] if found[2][0] is None else found:
+        # Version 0.2 knew no values of a lattice, and no more digits of moved points.
+        for nodes, right in compress(found, [True, old.has_values, found[2][0] is not None]):
             assert (nodes is None) == (right is None), name
             assert nodes is None or np.allclose(nodes, right, rtol=1e-12, atol=1e-12), name
+
+
+@pytest.mark.parametrize(
+    "spec", ["gegenbauer(nu=0.3)", "jacobi(alpha=0.1, beta=0.1)", "matrix_laguerre(normalized=true)"]
+)
+def test_a_renamed_family_of_that_version_finds_its_spec(spec):
+    old = mq.weight(spec, 2).named("mine")
+    del old.spec
+    assert pickle.loads(pickle.dumps(old)).spec == mq.weight(spec).name

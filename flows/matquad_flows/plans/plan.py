@@ -13,10 +13,10 @@ from matquad_pipeline.common.errors import InputError, suggest
 from matquad_pipeline.common.limits import check_size
 from matquad_pipeline.core.weight import Weight
 from matquad_pipeline.families.members import weight as family_weight
-from matquad_pipeline.precise.written_numbers import require_kept
 from matquad_pipeline.specs.family_table import FAMILIES
 from matquad_pipeline.specs.kinds import fixed_ends, has_size, require_size
 from matquad_pipeline.specs.parsing import is_family
+from matquad_pipeline.specs.written_numbers import require_kept
 from matquad_storage import Archive
 
 from .jobs import Series

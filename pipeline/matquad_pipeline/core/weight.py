@@ -1,30 +1,62 @@
-"""What every weight provides."""
+"""What every weight provides. Consumers ask these methods, and never for the class of a weight.
+
+| To learn | Ask |
+|---|---|
+| its blocks | `recurrence`, `confirmed_recurrence`, `block_jacobi`, and `zeros` for a shorter way to the rule |
+| its terms | `as_terms` |
+| its values | `as_densities` and `as_points`, which can be changed; `checked_density` and `checked_point_masses` |
+| more digits | `as_exact` |
+| its cost | `recurrence_seconds`, `bytes_per_step`, and `resumable` to pay for each step once |
+
+Only `recurrence` is abstract. The others have an answer that holds for any weight, and a class gives a better one.
+"""
 
 import hashlib
 import numbers
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from copy import copy
+from dataclasses import replace
 from functools import cached_property
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..common.arrays import Array, as_numbers
-from ..common.errors import InputError
+from ..common.errors import AccuracyError, InputError
 from ..common.log_scaled import Scaled
 from ..specs.parsing import is_family
 from . import upward
 from .block_jacobi import BlockJacobi
+from .parts.density import Density
+from .parts.given import given_density, given_point_masses
+from .parts.masses import WHOLE_LINE, PointSet
 from .recurrence import Recurrence
 from .zeros import Zeros
+
+if TYPE_CHECKING:
+    from ..multiprecision.exact.weight import ExactWeight
 
 MAX_NAME_LENGTH = 200
 
 
+class Term(NamedTuple):
+    """A multiple of a weight that is neither a sum nor a multiple."""
+
+    weight: "Weight"
+    factors: tuple[float, ...] = ()
+    """From the outermost in. Fingerprints hold their product, so the order of its rounding must stay."""
+    written: tuple[float, ...] = ()
+    """The numbers that the user wrote, of which a factor may be the rounded product."""
+
+
 class Weight(ABC):
-    """A p×p positive semidefinite measure on the real line. It is cheap to make, and can be pickled."""
+    """A p×p positive semidefinite measure on the real line. It is cheap to make, and can be pickled.
+
+    A subclass sets `name`, `p` and `support`, and writes `recurrence`. To be plotted, restricted or multiplied by a
+    function, it also sets `has_values = True` and writes `density`, `point_masses` or both, with plain arrays.
+    """
 
     name: str
     """The canonical spec of a family, or the name of any other weight."""
@@ -43,6 +75,9 @@ class Weight(ABC):
     is_family = True
     """Whether the name alone says what the weight is."""
 
+    is_listed = False
+    """Whether it is a list of point masses, which a sum merges with other such lists."""
+
     # NumPy must leave `np.float64(2) * weight` to `__rmul__`.
     __array_ufunc__ = None
 
@@ -52,8 +87,11 @@ class Weight(ABC):
 
     @cached_property
     def digest(self) -> str:
-        """A hash of the content and of the name of the class. Libraries hold it, so neither may ever change."""
-        digest = hashlib.sha256(type(self).__name__.encode())
+        """A hash of the content and of the name of the class. Libraries hold it, so neither may ever change.
+
+        A class that is renamed keeps its first name as `_hashed_as`.
+        """
+        digest = hashlib.sha256(vars(type(self)).get("_hashed_as", type(self).__name__).encode())
         for item in self.content():
             is_array = isinstance(item, np.ndarray)
             digest.update(repr((item.dtype.str, item.shape) if is_array else item).encode())
@@ -74,8 +112,12 @@ class Weight(ABC):
     def recurrence(self, n: int) -> Recurrence:
         """The first n blocks of the recurrence."""
 
+    def confirmed_recurrence(self, n: int) -> Recurrence:
+        """The same, with each block right to its own size, or else with a warning that says up to which site."""
+        return self.recurrence(n)
+
     def block_jacobi(self, n: int) -> BlockJacobi:
-        """The same in a form that can be added to others, and that need not have full rank."""
+        """The recurrence in a form that can be added to others, and that need not have full rank."""
         return BlockJacobi.of(self.recurrence(n))
 
     def chain(self, n: int) -> BlockJacobi:
@@ -93,28 +135,83 @@ class Weight(ABC):
         """Roughly how long `recurrence(n)` takes."""
         return 1e-4 + 1e-7 * n * self.p**2
 
+    @property
+    def bytes_per_step(self) -> int:
+        """If each block costs products with an operator, the most by which it adds to the memory in use; else 0."""
+        return 0
+
+    def resumable(self, most: int) -> "Weight":
+        """The same weight, for a caller that will ask for ever more blocks, up to `most`."""
+        return self
+
+    def as_terms(self) -> list[Term]:
+        """The weight as a sum of multiples."""
+        return [Term(self)]
+
+    def as_exact(self, count: int, digits: int) -> "ExactWeight":
+        """What gives, to so many digits, the blocks that `count` moments determine."""
+        raise AccuracyError(
+            f"{self.name} has no precise rule: matquad computes its recurrence from float64 values, which define no "
+            "more digits than mq.gauss gives. Give it as a family, as exact moments or as point masses, or as a sum of "
+            "those."
+        )
+
+    def as_densities(self) -> list[Density]:
+        """The densities of a weight that has values. Only a sum has more than one."""
+        cls = type(self)
+        if self.support is None or (cls.density, cls._density) == (Weight.density, Weight._density):
+            return []
+        ends, breaks = np.array(self.support, float), np.asarray(self.breaks(), float)
+        density = Density.of_values(self.name, self.p, ends, np.zeros(2), self.checked_density, breaks)
+        return [replace(density, rtol=self.rtol)]
+
+    def as_points(self, window: tuple[float, float] = WHOLE_LINE) -> PointSet | None:
+        """The point masses of a weight that has values, if any. Those outside the `window` may be left out."""
+        x, masses = self.checked_point_masses()
+        return PointSet.of(x, masses) if len(x) else None
+
+    def cut_to(self, a: float, b: float) -> "list[Weight] | None":
+        """The terms of its part on [a, b], if it has a better way to them than through its densities and points."""
+        return None
+
     def density(self, x: ArrayLike) -> Scaled:
-        """W at the points x, without its point masses. An end of the support, where W may be singular, gives zero."""
+        """W at the points x, without its point masses. An end of the support, where W may be singular, gives zero.
+
+        The result has `logs` and `matrices`, so that nothing underflows, and `plain()` gives the array (k, p, p).
+        A subclass may return that array itself, and is asked only inside its support.
+        """
         if not self.has_values or self.support is None:
             raise InputError(f"The values of {self.name} are not known. Families, functions and tables have values.")
         points = np.atleast_1d(as_numbers("x", x))
         if points.ndim != 1 or np.iscomplexobj(points):
             raise InputError(f"x must be a real number or a list of them, not {points.dtype} of shape {points.shape}.")
-        inside = self._has_density_at(points)
-        values = self._density(points[inside]) if inside.any() else Scaled(np.empty(0), np.empty((0, self.p, self.p)))
-        return values.placed(inside)
+        return self._inside_support(self._density, points)
+
+    def checked_density(self, x: Array) -> Scaled:
+        """`density` in the form that this class gives it, whichever form a subclass has chosen."""
+        return self._inside_support(self._density if type(self).density is Weight.density else self.density, x)
+
+    def _inside_support(self, values_at: Callable[[Array], Any], x: Array) -> Scaled:
+        inside = self._has_density_at(x)
+        count = int(inside.sum())
+        values = values_at(x[inside]) if count else Scaled(np.empty(0), np.empty((0, self.p, self.p)))
+        return given_density(self.name, self.p, count, values).placed(inside)
 
     def _has_density_at(self, x: Array) -> Array:
         left, right = self.support or (0, 0)
         return (left < x) & (x < right)
 
     def _density(self, x: Array) -> Scaled:
-        """W at one or more points that `_has_density_at` accepts. A weight that has values provides this."""
-        raise NotImplementedError
+        """W at one or more points that `_has_density_at` accepts."""
+        return Scaled(np.full(len(x), -np.inf), np.zeros((len(x), self.p, self.p)))
 
     def point_masses(self) -> tuple[Array, Array]:
         """The distinct points (k,) that carry a mass of their own, and those masses (k, p, p)."""
         return np.empty(0), np.empty((0, self.p, self.p))
+
+    def checked_point_masses(self) -> tuple[Array, Array]:
+        """`point_masses` as ascending arrays, whichever form a subclass has chosen."""
+        return given_point_masses(self.name, self.p, *self.point_masses())
 
     def breaks(self) -> Array:
         """The places where the density is known to begin, end, jump or bend."""

@@ -62,6 +62,15 @@ class Classical(ABC):
 
     support: ClassVar[tuple[float, float]]
 
+    @property
+    def exponents(self) -> tuple[float, float]:
+        """The powers as which w goes at the two ends."""
+        return 0.0, 0.0
+
+    def log_decay(self, x: Array) -> Array:
+        """log w(x) without those powers."""
+        return np.zeros_like(x)
+
     @abstractmethod
     def coefficients(self, n: int) -> Array:
         """a₀…aₙ₋₁ and b₁…bₙ, each in two parts: (2, 2, n)."""
@@ -116,6 +125,10 @@ class Jacobi(Classical):
     beta: Fraction
     support = (-1.0, 1.0)
 
+    @property
+    def exponents(self) -> tuple[float, float]:
+        return float(self.beta), float(self.alpha)
+
     def coefficients(self, n: int) -> Array:
         return np.asarray(_kernels().jacobi_coefficients(self._march[0], n))
 
@@ -156,6 +169,13 @@ class Laguerre(Classical):
     alpha: Fraction
     support = (0.0, math.inf)
 
+    @property
+    def exponents(self) -> tuple[float, float]:
+        return float(self.alpha), 0.0
+
+    def log_decay(self, x: Array) -> Array:
+        return -x
+
     def coefficients(self, n: int) -> Array:
         return np.asarray(_kernels().laguerre_coefficients(self._march[0], n))
 
@@ -181,6 +201,9 @@ class Hermite(Classical):
     """e^(−x²) on the line."""
 
     support = (-math.inf, math.inf)
+
+    def log_decay(self, x: Array) -> Array:
+        return -x * x
 
     def coefficients(self, n: int) -> Array:
         return np.asarray(_kernels().hermite_coefficients(n))

@@ -11,10 +11,11 @@ from ..common.arrays import Array, adjoint
 from ..common.errors import InputError
 from ..common.log_scaled import Scaled, from_logs, log_abs, scaled
 from ..core.block_jacobi import MASS_RANGE
+from ..core.parts.density import Density, Values
 from ..core.recurrence import Recurrence, Remainders
-from ..core.weight import Weight
 from ..core.zeros import Zeros
 from .classical import Classical, Jacobi, Mass
+from .member import Member
 
 # The gamma function of an exponent near 10¹² needs some 45 bits beyond those that are kept.
 MASS_BITS = 192
@@ -39,15 +40,15 @@ def _with_diagonal_mass(blocks: Array, masses: Sequence[Mass]) -> Recurrence:
     )
 
 
-class Diagonal(Weight):
+class Diagonal(Member):
     """Classical weights, repeated down the diagonal."""
 
-    has_own_zeros = has_values = True
+    has_own_zeros = True
 
     def __init__(self, name: str, p: int, entries: Sequence[Classical], normalized: bool) -> None:
         from ..multiprecision.arithmetic import precision, real
 
-        self.name, self.p, self.support = name, p, entries[0].support
+        super().__init__(name, p, entries[0].support)
         self._entries = tuple(entries[:p])
         with precision(MASS_BITS):
             masses = [real(1) if normalized else entry.mass() for entry in self._entries]
@@ -75,21 +76,29 @@ class Diagonal(Weight):
         scalars = [entry.zeros(n, mass) for entry, mass in zip(self._entries, self._masses, strict=True)]
         return Zeros.of_diagonal(self._repeated(scalars))
 
+    def as_densities(self) -> list[Density]:
+        if len(self._entries) > 1:  # The other exponents exceed the least by whole numbers.
+            return [self._with_exponents(np.min([entry.exponents for entry in self._entries], axis=0))]
+
+        def identities(x: Array) -> Values:
+            return Values(np.tile(np.eye(self.p), (len(x), 1, 1)), np.zeros(len(x)))
+
+        return [self._classical_times(self._entries[0], identities)]
+
     def _density(self, x: Array) -> Scaled:
         scalars = [e.log_density(x) + math.log(mass) for e, mass in zip(self._entries, self._masses, strict=True)]
         logs, diagonals = from_logs(np.column_stack(self._repeated(scalars))[:, :, None])
         return Scaled(logs, diagonals * np.eye(self.p))
 
 
-class MatrixGegenbauer(Weight):
+class MatrixGegenbauer(Member):
     """The weight of Koelink, de los Ríos and Román, with ℓ = (p − 1)/2."""
-
-    has_values = True
 
     def __init__(self, name: str, p: int, nu: float, normalized: bool) -> None:
         from ..multiprecision.arithmetic import precision, real
 
-        self.name, self.p, self.support, self._nu = name, p, Jacobi.support, nu
+        super().__init__(name, p, Jacobi.support)
+        self._nu = nu
         if p > 2:
             self.refined_share = 0.7
         m, exponent = p - 1, Fraction(nu) - Fraction(1, 2)
@@ -112,6 +121,9 @@ class MatrixGegenbauer(Weight):
         D[:, :, j, j] = diagonal
         return _with_diagonal_mass(blocks, self._masses)
 
+    def as_densities(self) -> list[Density]:
+        return [self._with_exponents([self._nu - 0.5] * 2)]
+
     def _density(self, x: Array) -> Scaled:
         """L T Lᵀ, with L[i,k] = (i choose k) cᵢ₋ₖ(x), where c are the polynomials C^(ν+k) scaled to c(1) = 1."""
         p, nu, k = self.p, self._nu, np.arange(self.p)
@@ -133,16 +145,13 @@ class MatrixGegenbauer(Weight):
         return float(np.log(above).sum() - np.log(below).sum())
 
 
-class MatrixChebyshev(Weight):
+class MatrixChebyshev(Member):
     """Durán's weight with constant coefficients Eₖ = B and Dₖ = A, and mass I."""
 
-    has_values = True
-
     def __init__(self, name: str, p: int, a: float, b: float) -> None:
-        self.name, self.p = name, p
-        self._a, self._b = a, b
+        self.p, self._a, self._b = p, a, b
         A, B = self._blocks()
-        self.support = (float(np.linalg.eigvalsh(B - 2 * A)[0]), float(np.linalg.eigvalsh(B + 2 * A)[-1]))
+        super().__init__(name, p, (float(np.linalg.eigvalsh(B - 2 * A)[0]), float(np.linalg.eigvalsh(B + 2 * A)[-1])))
 
     def _blocks(self) -> tuple[Array, Array]:
         p = self.p

@@ -10,13 +10,14 @@ from typing import Any
 
 import numpy as np
 
-from ..common.arrays import Array, mirrored
+from ..common.arrays import Array, adjoint, mirrored
 from ..common.errors import AccuracyError
 from ..common.log_scaled import Scaled, from_logs, log_abs
+from ..core.parts.density import Density, Values
 from ..core.recurrence import Recurrence, Remainders
-from ..core.weight import Weight
 from .classical import Classical, Laguerre, Mass
 from .closed_forms import MASS_BITS, require_representable
+from .member import Member
 
 # Far beyond float64, because the smallest weights magnify errors in the recurrence.
 _AGREEMENT = 1e-24
@@ -26,13 +27,11 @@ _MAX_SECONDS = 1800
 _MAX_ROOT_CONDITION = 1e18
 
 
-class Exponential(Weight):
+class Exponential(Member):
     """w(x) e^(Ax) e^(Aᵀx), after Durán and Grünbaum."""
 
-    has_values = True
-
     def __init__(self, name: str, p: int, scalar: Classical, a: float, normalized: bool) -> None:
-        self.name, self.p, self.support = name, p, scalar.support
+        super().__init__(name, p, scalar.support)
         self._scalar, self._a, self._normalized = scalar, a, normalized
         self._scalar_mass()
 
@@ -44,11 +43,19 @@ class Exponential(Weight):
         require_representable(self.name, [mass])
         return mass
 
+    def as_densities(self) -> list[Density]:
+        return [self._classical_times(self._scalar, self._factor)]
+
     def _density(self, x: Array) -> Scaled:
+        R, logs, _ = self._factor(x)
+        return Scaled(logs, R @ adjoint(R)).times(self._scalar.log_density(x) + self._log_scalar_mass)
+
+    def _factor(self, x: Array) -> Values:
+        """e^(Ax), with the logarithm of the square of its size kept apart."""
         (logs, signs), k = self._first_row(x), np.arange(self.p)
         shift = k - k[:, None]
-        factor = from_logs(np.where(shift >= 0, logs[:, shift], -np.inf), signs[:, shift])
-        return factor.squared().times(self._scalar.log_density(x) + self._log_scalar_mass)
+        sizes, R = from_logs(np.where(shift >= 0, logs[:, shift], -np.inf), signs[:, shift])
+        return Values(R, 2 * sizes)
 
     def _first_row(self, x: Array) -> tuple[Array, Array]:
         """The logarithms and the signs of (ax)ʲ/j!, as (k, p). The other rows of e^(Ax) are shifts of this one."""

@@ -8,78 +8,55 @@ from flint import acb_mat, arb, arb_mat
 
 from ..core.weight import Weight
 from ..multiprecision.arithmetic import Matrix, Real, identity, real, symmetrised
+from ..multiprecision.exact.weight import ExactWeight, spread_of
 from ..multiprecision.jacobi_blocks import JacobiBlocks
-from ..specs.family_table import FAMILIES
-from ..specs.parsing import Spec, parse
-from .classical import Classical, Jacobi, Laguerre, Mass
-from .closed_forms import Diagonal, MatrixChebyshev, MatrixGegenbauer
-from .exponential import Exponential
+from ..specs.parsing import Spec
+from .classical import Classical, Jacobi
 from .exponential_precise import lanczos_blocks, scalar_coefficients
-from .members import BUILDERS
+from .scalars import CHEBYSHEV_KINDS, scalar_and_coupling
 
 _HALF = Fraction(1, 2)
 
 
-def spec_of(weight: Weight) -> Spec | None:
-    """The spec of a member of a family, even of one that was renamed; None for any other weight."""
-    if not isinstance(weight, Diagonal | Exponential | MatrixGegenbauer | MatrixChebyshev):
-        return None
-    if weight.is_family:
-        return parse(weight.name)
-    if isinstance(weight, MatrixChebyshev):
-        return Spec(FAMILIES["matrix_chebyshev"], (weight._a, weight._b), False)
-    if isinstance(weight, MatrixGegenbauer):
-        return Spec(
-            FAMILIES["matrix_gegenbauer"],
-            (weight._nu,),
-            abs(sum(map(float, weight._masses)) - weight.p) < 1e-14 * weight.p,
-        )
-    if isinstance(weight, Exponential):
-        name, values = _exponents(weight._scalar)
-        return Spec(FAMILIES[f"matrix_{name}"], (*values, weight._a), weight._normalized)
-    if len(weight._entries) > 1:
-        return parse("chebyshev_diagonal")
-    name, values = _exponents(scalar := weight._entries[0])
-    if isinstance(scalar, Jacobi) and scalar.alpha == scalar.beta:
-        # ν − ½ need not be a float, and if it is, ν was written if it is the shorter.
-        nu = float(scalar.alpha + _HALF)
-        if nu == scalar.alpha + _HALF and (values[0] != scalar.alpha or len(repr(nu)) < len(repr(values[0]))):
-            name, values = "gegenbauer", (nu,)
-    return Spec(FAMILIES[name], values, weight._masses[0] == Mass.of(arb(1)))
+class ExactMember(ExactWeight):
+    """A member of a family, with the exact `values` of its parameters."""
+
+    def __init__(self, weight: Weight, spec: Spec, values: Sequence[Fraction]) -> None:
+        self._arguments, self._support = (spec, values, weight.p), weight.support or (0, 0)
+        self.spread = spread_of(np.array([1, *spec.values]))
+
+    def blocks(self, n: int, shaken: bool) -> JacobiBlocks | None:
+        return _member_blocks(*self._arguments, n)
+
+    def ends(self) -> list[Real]:
+        return _member_ends(*self._arguments, self._support)
 
 
-def member_blocks(spec: Spec, values: Sequence[Fraction], p: int, n: int) -> JacobiBlocks | None:
+def _member_blocks(spec: Spec, values: Sequence[Fraction], p: int, n: int) -> JacobiBlocks | None:
     """n blocks, with `values` in place of the floats of the spec. None if the precision does not carry that far."""
     if spec.family.name == "matrix_chebyshev":
         A, B = _constant_blocks(p, *values)
         return JacobiBlocks(identity(p), [B] * n, [A] * (n - 1))
     if spec.family.name == "matrix_gegenbauer":
         return _normalized(_gegenbauer_blocks(p, n, *values), spec.normalized)
-    member = BUILDERS[spec.family.name](str(spec), p, spec.normalized, *values)
-    if isinstance(member, Diagonal):
-        return _diagonal_blocks(
-            member._repeated(list(member._entries)), n, spec.normalized or spec.family.name == "chebyshev_diagonal"
-        )
-    assert isinstance(member, Exponential)
-    if (found := lanczos_blocks(member._scalar, n, p, real(values[-1]))) is None:
+    if spec.family.name == "chebyshev_diagonal":
+        return _diagonal_blocks([CHEBYSHEV_KINDS[j % len(CHEBYSHEV_KINDS)] for j in range(p)], n, normalized=True)
+    scalar, a = scalar_and_coupling(spec.family.name, values)
+    if p == 1 or a == 0:
+        return _diagonal_blocks([scalar] * p, n, spec.normalized)
+    if (found := lanczos_blocks(scalar, n, p, real(a))) is None:
         return None
     E, (root, *D, _) = (list(map(symmetrised, blocks)) for blocks in found)
-    return _normalized(JacobiBlocks(root * member._scalar.mass().sqrt(), E, D), spec.normalized)
+    return _normalized(JacobiBlocks(root * scalar.mass().sqrt(), E, D), spec.normalized)
 
 
-def member_ends(spec: Spec, values: Sequence[Fraction], p: int, support: tuple[float, float]) -> list[Real]:
+def _member_ends(spec: Spec, values: Sequence[Fraction], p: int, support: tuple[float, float]) -> list[Real]:
     """The ends of the support, of which the floats are exact for all families but one."""
     if spec.family.name != "matrix_chebyshev":
         return list(map(arb, support))
     A, B = _constant_blocks(p, *values)
     low, high = ([z.real.mid() for z in acb_mat(B + sign * A).eig(algorithm="approx")] for sign in (-2, 2))
     return [min(low), max(high)]
-
-
-def _exponents(scalar: Classical) -> tuple[str, tuple[float, ...]]:
-    if isinstance(scalar, Jacobi):
-        return "jacobi", (float(scalar.alpha), float(scalar.beta))
-    return ("laguerre", (float(scalar.alpha),)) if isinstance(scalar, Laguerre) else ("hermite", ())
 
 
 def _diagonal(entries: Sequence[Real], offset: int = 0) -> Matrix:

@@ -7,8 +7,9 @@ from ..common.arrays import Array, pivot, real_form
 from ..common.errors import AccuracyError, InputError
 from ..core.recurrence import Recurrence
 from ..multiprecision.arithmetic import Matrix, square_roots
+from ..multiprecision.exact.points import exact_rank
+from ..multiprecision.exact.weight import ExactWeight, FromMoments, spread_of
 from ..multiprecision.jacobi_blocks import JacobiBlocks
-from .exact_weights import ExactWeight, FromMoments, exact_rank, spread_of
 
 
 class GivenRecurrence(ExactWeight):

@@ -9,10 +9,10 @@ from ..common.errors import AccuracyError, Exhausted, InputError
 from ..core.weight import Weight
 from ..multiprecision.arithmetic import Matrix, Real, precision
 from ..multiprecision.companions import altered_blocks
+from ..multiprecision.exact.weight import ExactWeight
 from ..multiprecision.jacobi_blocks import JacobiBlocks
 from ..specs.kinds import blocks_needed, fixed_ends
 from .channels import Channels, solve_by_channels
-from .exact_weights import ExactWeight
 from .newton import Node, Unsettled
 
 # The first run has this many bits beyond the digits, and the second as many more.

@@ -29,10 +29,7 @@ class Discrete(OwnWeight):
         """A as a sparse matrix, if its entries are known, and Z. If Z had to be rounded, a second version follows."""
 
     def recurrence(self, n: int) -> Recurrence:
-        return self.recurrence_from(self.block_jacobi(n), n)
-
-    def recurrence_from(self, jacobi: BlockJacobi, n: int) -> Recurrence:
-        """The recurrence for a rule, from a first run of n steps."""
+        jacobi = self.block_jacobi(n)
         # The rule of any other matrix is right, whatever its single blocks are.
         if is_graded(jacobi) or 0 < len(jacobi.E) < n or (jacobi.replica and jacobi.shape != jacobi.replica.shape):
             return self._confirmed(jacobi, n)

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Callable
+from copy import copy
 from functools import cached_property
 from typing import Any
 
@@ -62,6 +63,8 @@ def _read(matrix: Any) -> Any:
 class Operator(Discrete):
     """A that can multiply a block of columns, and B as (order, p)."""
 
+    _steps: Callable[[int], BlockJacobi] | None = None
+
     def __init__(self, A: Any, B: Array, reorthogonalise: bool) -> None:
         self.name, self.support, (_, self.p) = "operator", None, check_size(1, B.shape[1])
         self._given, self._A, self._B, self._reorthogonalise = A, A, B, reorthogonalise
@@ -102,11 +105,16 @@ class Operator(Discrete):
         return f"to within rounding, B lies in an invariant subspace of A of dimension {dimension:,}"
 
     def block_jacobi(self, n: int) -> BlockJacobi:
-        return self.process(n)(n)
+        return (self._steps or self._process(n))(n)
+
+    def resumable(self, most: int) -> Weight:
+        other = copy(self)
+        other._steps = self._process(most)
+        return other
 
     def second_run(self, n: int) -> BlockJacobi:
         # Equal entries would keep equal errors if all were scaled alike, and rounding would never show.
-        return self.process(n, 1 + 4 * EPS * np.random.default_rng(0).standard_normal(len(self._B)))(n)
+        return self._process(n, 1 + 4 * EPS * np.random.default_rng(0).standard_normal(len(self._B)))(n)
 
     def matrices(self) -> tuple[Any, list[Array]] | None:
         from scipy import sparse
@@ -116,8 +124,8 @@ class Operator(Discrete):
         A = sparse.csr_array(self._A)
         return A / 2 + A.conj().T / 2, [self._start()]
 
-    def recurrence_from(self, jacobi: BlockJacobi, n: int) -> Recurrence:
-        return super().recurrence_from(jacobi, n) if self._reorthogonalise else self.first_blocks(jacobi, n)
+    def recurrence(self, n: int) -> Recurrence:
+        return super().recurrence(n) if self._reorthogonalise else self.first_blocks(self.block_jacobi(n), n)
 
     def confirmed_recurrence(self, n: int) -> Recurrence:
         if self._reorthogonalise:
@@ -129,13 +137,12 @@ class Operator(Discrete):
 
     @property
     def bytes_per_step(self) -> int:
-        """The most by which a Lanczos step can add to the memory in use."""
         return 16 * self._B.size if self._reorthogonalise else 16 * self.p**2
 
     def _start(self) -> Array:
         return adjoint(self._B).astype(complex if self._is_complex else self._B.dtype)
 
-    def process(self, most: int, disturbance: Any = 1.0) -> Callable[[int], BlockJacobi]:
+    def _process(self, most: int, disturbance: Any = 1.0) -> Callable[[int], BlockJacobi]:
         """`block_jacobi` for any n up to `most`, which goes on from the steps that it has.
 
         The components of B, and of every vector that A is applied to, are multiplied by `disturbance`.

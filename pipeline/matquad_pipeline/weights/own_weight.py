@@ -30,7 +30,6 @@ class OwnWeight(Weight):
         return self.first_blocks(self.block_jacobi(n), n)
 
     def confirmed_recurrence(self, n: int) -> Recurrence:
-        """The same, with each block right to its own size, or else with a warning that says up to which site."""
         found = self.recurrence(n)
         if found.replica:
             runs = BlockJacobi.of(found), BlockJacobi.of(found.replica)
@@ -49,9 +48,3 @@ class OwnWeight(Weight):
                 doubt.report(self.name)
             jacobi = replace(jacobi, replica=None)
         return jacobi.recurrence(n)
-
-
-def confirmed_recurrence(weight: Weight, n: int) -> Recurrence:
-    """The recurrence of any weight, for a user who wants the blocks themselves and not only their rule."""
-    found: Recurrence = getattr(weight, "confirmed_recurrence", weight.recurrence)(n)
-    return found

@@ -1,7 +1,7 @@
 """Point masses."""
 
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,10 +12,14 @@ from ..common.doubt import reporting
 from ..common.errors import InputError
 from ..common.semidefinite import Where, clipped, columns_of, factors, rows_of
 from ..core.block_jacobi import BlockJacobi
+from ..core.parts.masses import OTHER_ROUNDING, summed
 from ..core.weight import Weight
 from ..core.zeros import Zeros
 from ..lanczos.block_lanczos import centre_of, jacobi_of_columns
 from .discrete import Discrete
+
+if TYPE_CHECKING:
+    from ..multiprecision.exact.weight import ExactWeight
 
 
 @reporting
@@ -31,26 +35,27 @@ def from_points(x: ArrayLike, W: ArrayLike, *, clip: float | None = None, where:
 class Points(Discrete):
     """Positive semidefinite `masses` at distinct, ascending `points`."""
 
-    has_values = True
+    has_values = is_listed = True
 
     def __init__(self, points: Array, masses: Array) -> None:
-        used = masses.any(axis=(1, 2))
-        if not used.any():
+        self.points, self.masses = summed(points, masses)
+        if not len(self.points):
             raise InputError("W is zero at every point.")
-        self.points, index = np.unique(points[used], return_inverse=True)
-        self.masses = np.zeros((len(self.points), *masses.shape[1:]), masses.dtype)
-        np.add.at(self.masses, index, masses[used])
         self.name, self.p = "points", masses.shape[1]
         self.support = (float(self.points[0]), float(self.points[-1]))
 
     def content(self) -> tuple[Any, ...]:
         return self.points, self.masses
 
-    def _has_density_at(self, x: Array) -> Array:
-        return np.zeros(len(x), bool)
+    def as_exact(self, count: int, digits: int) -> "ExactWeight":
+        from ..multiprecision.exact.points import ExactPoints
+
+        return ExactPoints(self.name, self.points, self.masses)
 
     def point_masses(self) -> tuple[Array, Array]:
         return self.points, self.masses
+
+    checked_point_masses = point_masses
 
     def breaks(self) -> Array:
         return np.empty(0)
@@ -58,7 +63,7 @@ class Points(Discrete):
     def shortfall(self, jacobi: BlockJacobi) -> str:
         if sum(jacobi.shape) < (rank := len(self._columns()[0])):
             return super().shortfall(jacobi)
-        ranks = f", whose ranks add up to {rank:,}" * (self.p > 1)
+        ranks = f", whose ranks add up to {rank:,}" if self.p > 1 else ""
         return f"it has {counted(len(self.points), 'distinct point')} with mass{ranks}"
 
     def _columns(self) -> tuple[Array, Array]:
@@ -68,23 +73,20 @@ class Points(Discrete):
         return replace(_centred_jacobi(*self._columns(), n), replica=self.second_run(n))
 
     def second_run(self, n: int) -> BlockJacobi:
-        return _centred_jacobi(*columns_of(self.points[::-1], factors(1.1 * self.masses[::-1])), n).times(1 / 1.1)
+        x, Z = columns_of(self.points[::-1], factors(OTHER_ROUNDING * self.masses[::-1]))
+        return _centred_jacobi(x, Z, n).times(1 / OTHER_ROUNDING)
 
     def matrices(self) -> tuple[Any, list[Array]]:
         from scipy import sparse
 
-        versions = [factors(self.masses), factors(1.1 * self.masses) / 1.1**0.5][: self.p]
+        versions = [factors(self.masses), factors(OTHER_ROUNDING * self.masses) / OTHER_ROUNDING**0.5][: self.p]
         x, Z = columns_of(self.points, np.concatenate(versions, axis=1))
         return sparse.diags_array(x, format="csr"), np.split(Z, len(versions))
 
     def zeros(self, n: int) -> Zeros | None:
         """The largest rule is the weight itself."""
-        if n < len(self.points) / self.p:
-            return None
-        x, Z = self._columns()
-        return (
-            Zeros.of_vectors(x, Z.T, np.zeros(len(x), int))._replace(scales=np.abs(x)) if len(x) <= n * self.p else None
-        )
+        points = self.as_points() if len(self.points) <= n * self.p else None
+        return points and points.zeros(n * self.p)
 
     def recurrence_seconds(self, n: int) -> float:
         return 2e-4 * n + 1e-9 * len(self.points) * n * n * self.p**3

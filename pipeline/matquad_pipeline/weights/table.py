@@ -12,6 +12,7 @@ from ..common.errors import InputError
 from ..common.log_scaled import Scaled, scaled
 from ..common.semidefinite import Where, clipped, factors, intervals_of, rows_of, smallest_eigenvalues
 from ..core.block_jacobi import BlockJacobi
+from ..core.parts.density import Density, Values
 from ..core.weight import Weight
 from .discretisation import Panels, settled_jacobi, unit_rule
 from .own_weight import OwnWeight
@@ -139,6 +140,15 @@ class Table(OwnWeight, Panels):
         """Whether W is so on some segment, as a printed table of low rank is throughout."""
         return self.p > 1 and bool((smallest_eigenvalues(self._starts / 2 + self._ends / 2) < _NEARLY_SINGULAR).any())
 
+    def as_densities(self) -> list[Density]:
+        def at(x: Array) -> Values:
+            return Values(self.values(x, self.is_nearly_singular), np.zeros(len(x)))
+
+        ends = np.array([[self.lefts[0], self.rights[-1]]])
+        return [
+            Density(self.name, self.p, ends, 0 * ends, at, lambda _: self.breaks(), is_factor=self.is_nearly_singular)
+        ]
+
     def _density(self, x: Array) -> Scaled:
         return scaled(self.values(x))
 
@@ -158,17 +168,16 @@ class Table(OwnWeight, Panels):
         lefts, rights = self.lefts[i], self.rights[i]
         return np.asarray(np.array([rights - x, x - lefts]) / (rights - lefts))[..., None, None]
 
-    def part(self, a: float, b: float) -> "Table | None":
-        """The segments cut to [a, b], unless nothing is left."""
+    def cut_to(self, a: float, b: float) -> list[Weight]:
         i = np.flatnonzero((self.lefts < b) & (self.rights > a))
         if not len(i) or a == b:
-            return None
+            return []
         ends = self.lefts[i].clip(a), self.rights[i].clip(max=b)
         starts, stops = (s * self._starts[i] + t * self._ends[i] for s, t in (self._shares(i, x) for x in ends))
         table = Table(*ends, starts, stops)
         left, right = self.support or (a, b)
         table.support = max(a, left), min(b, right)
-        return table
+        return [table]
 
     def breaks(self) -> Array:
         return np.union1d(self.lefts, self.rights)

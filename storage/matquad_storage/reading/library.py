@@ -15,10 +15,10 @@ from matquad_pipeline.core.adaptive import Integral, integrate_adaptively
 from matquad_pipeline.core.recurrence import Recurrence
 from matquad_pipeline.core.rule import Rule
 from matquad_pipeline.core.weight import Weight
-from matquad_pipeline.precise.written_numbers import require_kept
 from matquad_pipeline.precise_rule import PreciseRule
 from matquad_pipeline.specs.kinds import degree_of
 from matquad_pipeline.specs.parsing import is_family
+from matquad_pipeline.specs.written_numbers import require_kept
 
 from ..format.index import KIND, WEIGHT, N
 from ..format.keys import FAMILY_CONTENT, Key, label_id, tag, weight_label
@@ -275,7 +275,10 @@ class Library(Summarised):
 
 def _differs(weight: str | Weight, selection: Selection) -> bool:
     """Whether the stored content is another than that of the object at hand."""
-    return isinstance(weight, Weight) and tag(weight.fingerprint) != selection.content
+    if not isinstance(weight, Weight):
+        return False
+    # A subclass that says that its name tells what it is has no fingerprint, though a build gives it one.
+    return tag(weight.fingerprint) != selection.content and bool(weight.fingerprint or is_family(weight.name))
 
 
 def _warn_if_it_differs(weight: str | Weight, selection: Selection) -> None:

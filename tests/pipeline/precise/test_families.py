@@ -11,8 +11,8 @@ from flint import ctx
 
 import matquad as mq
 from decimals import as_mpmath, assert_moments
-from matquad_pipeline.precise.written_numbers import meant
 from matquad_pipeline.specs.family_table import FAMILIES
+from matquad_pipeline.specs.written_numbers import meant
 from oracle import exact_moments
 
 SPECS = [

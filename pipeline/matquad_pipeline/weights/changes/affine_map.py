@@ -7,10 +7,9 @@ from typing import Any
 from ...common.doubt import reporting
 from ...common.errors import InputError
 from ...core.weight import Weight
-from ..points import Points
-from .carried import Carried
-from .density import Density
-from .parts import name_of, parts_of, termwise, weight_of
+from ..combinations import AffineImage
+from ..computed_points import ComputedPoints
+from .termwise import name_of, termwise
 
 
 @reporting
@@ -25,12 +24,13 @@ def affine(weight: Weight, scale: Any, shift: Any) -> Weight:
     if any(math.isfinite(end) and math.isinf(scale * end + shift) for end in weight.support or ()):
         raise InputError(f"The support of {name} is beyond the range of float64. Use other units for x.")
 
-    def change(term: Weight) -> list[Weight | None]:
-        if not isinstance(term, Points):
-            return [Carried(name, term, scale, shift)]
-        # Point masses stay such, so that a sum can merge them with others.
-        (runs,) = parts_of(term, "affine")
-        assert not isinstance(runs, Density)
-        return [weight_of(name, [run.mapped(scale, shift) for run in runs], term, ("affine", scale, shift))]
+    def change(term: Weight) -> list[Weight]:
+        image = AffineImage(name, term, scale, shift)
+        if not (term.is_listed and (points := image.as_points())):
+            return [image]
+        # A list of points stays one, so that a sum can merge it with others.
+        moved = ComputedPoints(name, points, (term.digest, "affine", scale, shift), term.rtol)
+        moved.as_written = image
+        return [moved]
 
     return termwise(weight, name, change)

@@ -2,6 +2,8 @@
 
 import math
 from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,11 +13,11 @@ from ...common.display import counted
 from ...common.doubt import collected, note, reporting
 from ...common.errors import InputError
 from ...common.limits import check_size
+from ...core.parts.masses import Masses, PointSet
 from ...core.weight import Weight
-from .density import Density
+from ..computed_points import ComputedPoints
 from .interval_rules import gathered, interval_rules, reduced
-from .masses import ComputedPoints, Masses
-from .parts import Part, name_of, parts_of, terms_of
+from .termwise import name_of, require_values
 
 # Rules that mirror each other this closely are taken to do so exactly.
 _EVEN = 1e-12
@@ -28,22 +30,23 @@ def composite(weight: Weight, edges: ArrayLike, n: int = 1) -> Weight:
     The edges may come in any order and be infinite. Intervals without mass are passed over, and one that has too few
     points for n keeps them. A point mass on an edge belongs to the interval on its right, if there is one.
     """
-    terms, cuts = terms_of(weight), _edges(edges)
+    inner_name, cuts = name_of(weight), _edges(edges)
     n, _ = check_size(n, weight.p)
-    name = f"{name_of(weight)} on {counted(len(cuts) - 1, 'interval')}"
+    name = f"{inner_name} on {counted(len(cuts) - 1, 'interval')}"
     found: dict[int, list[list[Masses]]] = defaultdict(list)
     with collected() as doubts:
-        for factor, term in terms:
-            for part in parts_of(term, "composite", (cuts[0], cuts[-1])):
-                for k, runs in _rules(term.name, part, cuts, n).items():
-                    found[k].append([run.times(np.full(len(run.x), math.log(factor))) for run in runs])
+        for term in weight.as_terms():
+            log_factor = math.log(math.prod(term.factors[::-1]))
+            for k, runs in _rules(term.weight, cuts, n):
+                found[k].append([run.times(np.full(len(run.x), log_factor)) for run in runs])
     if messages := list(dict.fromkeys(doubt.message for doubt in doubts)):
         others = f" Other intervals draw {counted(len(messages) - 1, 'more warning')}." if messages[1:] else ""
         note(messages[0] + others)
     if not found:
         raise InputError(f"{weight.name} has no mass between the edges, which run from {cuts[0]:g} to {cuts[-1]:g}.")
     runs = [_made_even([_sum([term[i] for term in found[k]], n) for k in sorted(found)]) for i in (0, 1)]
-    return ComputedPoints(name, runs, (weight.digest, "composite", cuts, n), weight.rtol)
+    points = PointSet(runs, (runs[0].x[0], runs[0].x[-1]))
+    return ComputedPoints(name, points, (weight.digest, "composite", cuts, n), weight.rtol)
 
 
 def _edges(edges: ArrayLike) -> Array:
@@ -53,12 +56,15 @@ def _edges(edges: ArrayLike) -> Array:
     return np.asarray(cuts + 0.0)
 
 
-def _rules(name: str, part: Part, edges: Array, n: int) -> dict[int, list[Masses]]:
-    if isinstance(part, Density):
-        inside = part.part(edges[0], edges[-1])
-        return interval_rules(name, inside, edges, n) if inside else {}
-    first, second = (gathered(run, edges, n) for run in part)
-    return {k: [first[k], second[k]] for k in first.keys() & second.keys()}
+def _rules(term: Weight, edges: Array, n: int) -> Iterator[tuple[int, list[Masses]]]:
+    """For the density and for the points, two runs of the rule of each interval, after the index of its left edge."""
+    require_values(term, "composite")
+    for density in term.as_densities():
+        if inside := density.part(edges[0], edges[-1]):
+            yield from interval_rules(replace(inside, name=term.name), edges, n).items()
+    if points := term.as_points((edges[0], edges[-1])):
+        first, second = (gathered(run, edges, n) for run in points.runs)
+        yield from ((k, [first[k], second[k]]) for k in first.keys() & second.keys())
 
 
 def _sum(rules: list[Masses], n: int) -> Masses:
@@ -68,7 +74,7 @@ def _sum(rules: list[Masses], n: int) -> Masses:
 def _made_even(rules: list[Masses]) -> Masses:
     """The ascending rules together. If they are even to rounding, they are made so exactly, as a chain needs."""
     half = len(rules) // 2
-    if not all(_agree(rule, other.mapped(-1)) for rule, other in zip(rules[half:], rules[::-1][half:], strict=True)):
+    if not all(_coincide(rule, other.mapped(-1)) for rule, other in zip(rules[half:], rules[::-1][half:], strict=True)):
         return Masses.together(rules)
     if len(rules) % 2:
         x = rules[half].x
@@ -78,7 +84,7 @@ def _made_even(rules: list[Masses]) -> Masses:
     return Masses.together([right.chosen(right.x > 0).mapped(-1), right.chosen(right.x >= 0)])
 
 
-def _agree(rule: Masses, other: Masses) -> bool:
+def _coincide(rule: Masses, other: Masses) -> bool:
     """Whether two rules have the same nodes, and the same first moments in each pair of components."""
     if len(rule.x) != len(other.x):
         return False

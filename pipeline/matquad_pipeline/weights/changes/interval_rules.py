@@ -11,20 +11,21 @@ import numpy as np
 
 from ...common.arrays import Array
 from ...core.block_jacobi import BlockJacobi
+from ...core.parts.density import Density, Search
+from ...core.parts.masses import Masses
+from ..computed_points import jacobi_of_masses
 from ..functions.bisection import divisible
-from ..functions.first_grid import between
+from ..functions.first_grid import between, grid_of, joined
 from ..functions.mesh import gauss_factors, jacobi_of_density, powers_of
 from ..functions.panel_records import Flaw, in_order
 from ..functions.sampling import SAMPLES, Sampler
-from .density import Density, ForMesh, joined
-from .masses import Masses
 
 _BISECTIONS = 6
 
 
-def interval_rules(name: str, density: Density, edges: Array, n: int) -> dict[int, list[Masses]]:
+def interval_rules(density: Density, edges: Array, n: int) -> dict[int, list[Masses]]:
     """Two runs of the rule of each interval that has mass, by the index of its left edge."""
-    sampler = Sampler(ForMesh(name, density))
+    sampler = Sampler(density)
     panels = _panels(sampler, edges)
     owners = np.searchsorted(edges, panels["left"], side="right") - 1
     has_mass, rough = np.isfinite(panels["log_sizes"]).any(axis=1), _is_rough(panels, density.rtol)
@@ -37,8 +38,11 @@ def interval_rules(name: str, density: Density, edges: Array, n: int) -> dict[in
     for k in hard.tolist():
         part, own = density.part(*edges[k : k + 2]), panels[(owners == k) & has_mass]
         assert part is not None
-        power, place = int(powers_of(own).max()) if len(own) else 0, f"{name} on [{edges[k]:g}, {edges[k + 1]:g}]"
-        jacobi = jacobi_of_density(ForMesh(place, part.scaled(-power * math.log(4)), searched=False), n)
+        power, place = (
+            int(powers_of(own).max()) if len(own) else 0,
+            f"{density.name} on [{edges[k]:g}, {edges[k + 1]:g}]",
+        )
+        jacobi = jacobi_of_density(replace(part.times(-power * math.log(4)), name=place, search=Search.SPARSELY), n)
         rules[k] = [rule_of(run, power) for run in (jacobi, jacobi.replica or jacobi)]
     return rules
 
@@ -54,7 +58,7 @@ def reduced(masses: Masses, n: int) -> Masses:
     if len(masses.x) <= n:
         return masses
     top = int(masses.powers.max())
-    rule = rule_of(masses.jacobi(n, top), top)
+    rule = rule_of(jacobi_of_masses(masses, n, top), top)
     vague = bool((masses.powers[masses.vague] > top - 25).any())
     return rule._replace(x=rule.x.clip(masses.x.min(), masses.x.max()), vague=np.full(len(rule.x), vague))
 
@@ -77,7 +81,7 @@ def _panels(sampler: Sampler, edges: Array) -> Array:
     """Ascending panels, none of which holds an edge."""
     for fineness in (1, 8, 64):
         cuts = []
-        for (a, b), grid in zip(sampler.function.intervals, sampler.function.grid(fineness), strict=True):
+        for (a, b), grid in zip(sampler.function.intervals, grid_of(sampler.function, fineness), strict=True):
             inner = edges[(a < edges) & (edges < b)]
             # An edge may lie beyond the grid of a half-line, and then a panel must follow it.
             beyond = [2 * edge for edge in (*inner[:1], *inner[-1:]) if not grid[0] < edge < grid[-1]]

@@ -13,14 +13,13 @@ from ...common.errors import InputError
 from ...common.limits import flag
 from ...common.log_scaled import log_abs
 from ...common.semidefinite import ROUNDING
+from ...core.parts.density import Density, Search, Values
 from ...core.weight import Weight
+from ...old_pickles import Discarded
 from ..functions.calling import fingerprint_points, rounded, scalars
 from ..functions.first_grid import first_grid, probes
 from ..functions.sampling import FAINT
-from .changed_density import ChangedDensity
-from .density import Density, Values
-from .masses import Masses
-from .parts import name_of, parts_of, termwise, weight_of
+from .termwise import ChangedDensity, changed_points, name_of, require_values, termwise
 
 
 @reporting
@@ -31,21 +30,20 @@ def times(weight: Weight, f: Callable[[Any], Any], vectorized: bool, source: str
         raise InputError(f"times needs a function of x, not a {type(f).__name__}. For a number c, write c * weight.")
     name, call = f"{name_of(weight)} times f", partial(scalars, f, "f", vectorized=vectorized)
 
-    def of_points(runs: list[Masses], term: Weight) -> Weight | None:
-        x = np.union1d(*(run.x for run in runs))
-        if not len(x):
-            return None
-        values = _not_negative(x, found := call(x), ROUNDING * _smallest(found, np.median))
+    def of_points(term: Weight) -> list[Weight]:
+        if not (points := term.as_points()):
+            return []
+        x = np.union1d(*(run.x for run in points.runs))
+        given = call(x)
+        values = _not_negative(x, given, ROUNDING * _smallest(given, np.median))
         if not (finite := np.isfinite(values)).all():
             raise InputError(f"f is NaN or infinite at x = {x[~finite][0]}, where {term.name} has a point mass.")
-        products = [run.times(log_abs(values[np.searchsorted(x, run.x)])) for run in runs]
-        return weight_of(name, products, term, ("times", source, *rounded(values[:, None, None], -900)))
+        products = points.changed(lambda run: run.times(log_abs(values[np.searchsorted(x, run.x)])))
+        return changed_points(name, products, term, ("times", source, *rounded(values[:, None, None], -900)))
 
-    def change(term: Weight) -> list[Weight | None]:
-        return [
-            Product(name, part, term, call, source) if isinstance(part, Density) else of_points(part, term)
-            for part in parts_of(term, "times")
-        ]
+    def change(term: Weight) -> list[Weight]:
+        require_values(term, "times")
+        return [*(Product(name, term, call, source) for _ in term.as_densities()), *of_points(term)]
 
     return termwise(weight, name, change)
 
@@ -53,12 +51,25 @@ def times(weight: Weight, f: Callable[[Any], Any], vectorized: bool, source: str
 class Product(ChangedDensity):
     """A density times the values of `call`."""
 
-    def __init__(self, name: str, form: Density, origin: Weight, call: Callable[[Array], Array], source: str) -> None:
-        at = partial(_product_at, form, call, ROUNDING * _smallest(call(x := probes(form.intervals)), np.min))
-        at(x)
-        symbol = form.symbol if form.symbol.endswith(" or f") else f"{form.symbol} or f"
-        super().__init__(name, replace(form, at=at, symbol=symbol, is_users=False), origin, (source,))
+    def __init__(self, name: str, origin: Weight, call: Callable[[Array], Array], source: str) -> None:
         self._call = call
+        super().__init__(name, origin, (source,))
+        self.form.at(probes(self.form.intervals))
+
+    def change(self, density: Density) -> Density:
+        call = self._call
+        allowance = ROUNDING * _smallest(call(probes(density.intervals)), np.min)
+
+        def at(x: Array) -> Values:
+            """f goes into the logarithms, so the product cannot underflow. It is not asked where W is zero."""
+            (matrices, logs, faint), f = density.at(x), np.zeros(len(x))
+            present = matrices.any(axis=(1, 2)) & (logs != -np.inf)
+            if present.any():
+                f[present] = _not_negative(x[present], call(x[present]), allowance)
+            return Values(matrices, logs + log_abs(f), faint | (f < FAINT))
+
+        symbol = density.symbol if density.symbol.endswith(" or f") else f"{density.symbol} or f"
+        return replace(density, at=at, symbol=symbol, is_users=False, search=Search.DENSELY)
 
     def content(self) -> tuple[Any, ...]:
         values = self._call(fingerprint_points(first_grid(self.form.intervals)))
@@ -81,13 +92,5 @@ def _not_negative(x: Array, values: Array, allowance: float) -> Array:
     return np.maximum(values, 0)
 
 
-def _product_at(density: Density, call: Callable[[Array], Array], allowance: float, x: Array) -> Values:
-    """f goes into the logarithms, so the product cannot underflow. It is not asked where the density is zero."""
-    (values, logs), f = density.at(x), np.zeros(len(x))
-    peaks = np.abs(values).max(axis=(1, 2))
-    if (present := (peaks != 0) & (logs != -np.inf)).any():
-        f[present] = _not_negative(x[present], call(x[present]), allowance)
-    # The mesh knows by faint values that digits are being lost, so they are made faint wherever f is.
-    shares = np.where((f < FAINT) & (peaks > FAINT), FAINT / 8 / peaks.clip(FAINT, 1e15), 1)
-    with np.errstate(invalid="ignore"):
-        return values * shares[:, None, None], logs + log_abs(f) - (1 + density.is_factor) * np.log(shares)
+# The pickles of version 0.2 name this.
+_product_at = Discarded

@@ -5,10 +5,9 @@ from typing import Any
 
 from ...common.doubt import reporting
 from ...common.errors import InputError
+from ...core.parts.density import Density
 from ...core.weight import Weight
-from ..table import Table
-from .density import Density
-from .parts import Part, name_of, parts_of, termwise, weight_of
+from .termwise import ChangedDensity, changed_points, name_of, require_values, termwise
 
 
 @reporting
@@ -19,17 +18,27 @@ def restricted(weight: Weight, a: Any, b: Any) -> Weight:
     left, right = float(a) + 0.0, float(b) + 0.0
     name = f"{name_of(weight)} on [{left:g}, {right:g}]"
 
-    def cut(part: Part) -> Part | None:
-        if isinstance(part, Density):
-            return part.part(left, right)
-        return [run.chosen((left <= run.x) & (run.x <= right)) for run in part]
+    recipe = "restricted", left, right
 
-    def change(term: Weight) -> list[Weight | None]:
+    def change(term: Weight) -> list[Weight]:
         if term.support and left <= term.support[0] and term.support[1] <= right:
             return [term]
-        if isinstance(term, Table):
-            return [term.part(left, right)]
-        parts = parts_of(term, "restricted", (left, right))
-        return [weight_of(name, cut(part), term, ("restricted", left, right)) for part in parts]
+        if (own := term.cut_to(left, right)) is not None:
+            return own
+        require_values(term, "restricted")
+        densities = [Restricted(name, term, recipe) for one in term.as_densities() if one.part(left, right)]
+        points = term.as_points((left, right))
+        return [*densities, *changed_points(name, points and points.part(left, right), term, recipe)]
 
     return termwise(weight, name, change)
+
+
+class Restricted(ChangedDensity):
+    """A density on an interval that holds some of it."""
+
+    _hashed_as = "ChangedDensity"
+
+    def change(self, density: Density) -> Density:
+        part = density.part(*self._recipe[1:])
+        assert part
+        return part

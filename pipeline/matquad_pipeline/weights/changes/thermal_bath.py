@@ -6,19 +6,18 @@ A bath in its ground state with this density acts as the warm one does.
 import math
 import numbers
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 
 from ...common.arrays import Array
 from ...common.doubt import reporting
 from ...common.errors import InputError
+from ...core.parts.density import Density, Search, Values
+from ...core.parts.masses import Masses
 from ...core.weight import Weight
+from ...old_pickles import Discarded
 from ..functions.power_laws import singularity
-from .changed_density import ChangedDensity
-from .density import Density, ForMesh, Values
-from .masses import Masses
-from .parts import Part, name_of, parts_of, termwise, weight_of
+from .termwise import ChangedDensity, changed_points, name_of, require_values, termwise
 
 
 @reporting
@@ -32,25 +31,61 @@ def thermal(weight: Weight, beta: float) -> Weight:
     beta = float(beta)
     name = f"{name_of(weight)} at beta = {beta:g}"
 
-    def warmed(part: Part, term: Weight) -> Weight | None:
-        if not isinstance(part, Density):
-            return weight_of(name, [_warm_masses(run, beta, term.name) for run in part], term, ("thermal", beta))
-        return Thermal(name, _warm_density(part, beta, term.name), term, (beta,))
-
-    def change(term: Weight) -> list[Weight | None]:
-        parts = parts_of(term, "thermal") if beta < math.inf or term.has_values else []
-        lefts = [part.intervals[0, 0] if isinstance(part, Density) else part[0].x[0] for part in parts]
+    def change(term: Weight) -> list[Weight]:
+        if beta < math.inf:
+            require_values(term, "thermal")
+        densities, points = (term.as_densities(), term.as_points()) if term.has_values else ([], None)
+        lefts = [part.support[0] for part in [*densities, points] if part]
         if (left := min(lefts, default=(term.support or (0, 0))[0])) < 0:
             raise InputError(
                 f"thermal needs a weight on x ≥ 0, but {term.name} begins at {left:g}. Restrict it to [0, inf] first."
             )
-        return [term] if beta == math.inf else [warmed(part, term) for part in parts]
+        if beta == math.inf:
+            return [term]
+        if points:
+            right = points.support[1]
+            points = points.changed(lambda run: _warm_masses(run, beta, term.name), (-right, right))
+        return [*(Thermal(name, term, beta) for _ in densities), *changed_points(name, points, term, ("thermal", beta))]
 
     return termwise(weight, name, change)
 
 
 class Thermal(ChangedDensity):
     """A density on both sides of 0."""
+
+    def __init__(self, name: str, origin: Weight, beta: float) -> None:
+        super().__init__(name, origin, (beta,))
+        first = len(self.form.intervals) // 2
+        (left, right), exponent = self.form.intervals[first], self.form.exponents[first, 0]
+        try:
+            if left == 0:
+                singularity(self.form, 0.0, 1, min(right / 4, 1 / beta), exponent)
+        except InputError:
+            raise InputError(
+                f"{origin.name} does not vanish at x = 0, where the occupation goes as 1/(beta x), so its thermal "
+                "weight has infinite mass. Make it zero there, or restrict it to x above a cutoff."
+            ) from None
+
+    def change(self, density: Density) -> Density:
+        """N goes as 1/βx, which lowers a given power at 0 by one. Any other power there is left to be measured."""
+        (beta,), exponents, lowered_up_to = self._recipe, density.exponents.copy(), 0.0
+        if density.intervals[0, 0] == 0 and exponents[0, 0] > 1e-15:
+            exponents[0, 0] -= 1
+            lowered_up_to = density.intervals[0, 1]
+
+        def at(x: Array) -> Values:
+            cold = density.at(np.abs(x))
+            logs = _log_occupations(x, beta) + np.log(np.where(np.abs(x) < lowered_up_to, np.abs(x), 1))
+            matrices = np.where((x < 0)[:, None, None], cold.matrices.conj(), cold.matrices)
+            return cold._replace(matrices=matrices).times(logs)
+
+        def cuts(fineness: int) -> Array:
+            right = np.r_[density.cuts(fineness), 2.0 ** np.arange(12) / beta]
+            return np.concatenate([-right, right])
+
+        intervals = np.r_[0.0 - density.intervals[::-1, ::-1], density.intervals]
+        exponents = np.r_[exponents[::-1, ::-1], exponents]
+        return replace(density, intervals=intervals, exponents=exponents, at=at, cuts=cuts, search=Search.DENSELY)
 
     def breaks(self) -> Array:
         return np.concatenate([super().breaks(), -super().breaks()])
@@ -73,34 +108,5 @@ def _warm_masses(masses: Masses, beta: float, name: str) -> Masses:
     return both.times(_log_occupations(both.x, beta))
 
 
-def _warm_density(density: Density, beta: float, name: str) -> Density:
-    """N goes as 1/βx, which lowers a given power at 0 by one. Any other power there is left to be measured."""
-    exponents = density.exponents.copy()
-    exponents[0, 0] -= (lowered := bool(density.intervals[0, 0] == 0 and exponents[0, 0] > 1e-15))
-    warm = replace(
-        density,
-        intervals=np.r_[0.0 - density.intervals[::-1, ::-1], density.intervals],
-        exponents=np.r_[exponents[::-1, ::-1], exponents],
-        at=partial(_warm_at, density, beta, density.intervals[0, 1] if lowered else 0.0),
-        cuts=partial(_warm_cuts, density, beta),
-    )
-    if density.intervals[0, 0] == 0:
-        try:
-            singularity(ForMesh(name, warm), 0.0, 1, min(density.intervals[0, 1] / 4, 1 / beta), exponents[0, 0])
-        except InputError:
-            raise InputError(
-                f"{name} does not vanish at x = 0, where the occupation goes as 1/(beta x), so its thermal weight has "
-                "infinite mass. Make it zero there, or restrict it to x above a cutoff."
-            ) from None
-    return warm
-
-
-def _warm_at(density: Density, beta: float, lowered_up_to: float, x: Array) -> Values:
-    values, logs = density.at(sizes := np.abs(x))
-    occupations = _log_occupations(x, beta) + np.log(np.where(sizes < lowered_up_to, sizes, 1))
-    return np.where((x < 0)[:, None, None], values.conj(), values), logs + occupations
-
-
-def _warm_cuts(density: Density, beta: float, fineness: int) -> Array:
-    cuts = np.r_[density.cuts(fineness), 2.0 ** np.arange(12) / beta]
-    return np.concatenate([-cuts, cuts])
+# The pickles of version 0.2 name these.
+_warm_at = _warm_cuts = Discarded

@@ -14,7 +14,7 @@ from ...families.classical import Classical, Hermite, Jacobi, Laguerre
 _HALF = Fraction(1, 2)
 
 
-class Image(NamedTuple):
+class ClassicalForm(NamedTuple):
     """The distribution of shift + stretch·t, where t has a classical weight."""
 
     weight: Classical
@@ -22,17 +22,17 @@ class Image(NamedTuple):
     stretch: float = 1.0
 
 
-def _beta(a: Fraction | int, b: Fraction | int, shift: float = 0.5, stretch: float = 0.5) -> Image:
-    return Image(Jacobi(Fraction(b - 1), Fraction(a - 1)), shift, stretch)
+def _beta(a: Fraction | int, b: Fraction | int, shift: float = 0.5, stretch: float = 0.5) -> ClassicalForm:
+    return ClassicalForm(Jacobi(Fraction(b - 1), Fraction(a - 1)), shift, stretch)
 
 
 # Each takes SciPy's shape parameters, as fractions.
-CLASSICAL: dict[str, Callable[..., Image]] = {
-    "norm": lambda: Image(Hermite(), 0, math.sqrt(2)),
-    "expon": lambda: Image(Laguerre(Fraction(0))),
-    "gamma": lambda a: Image(Laguerre(a - 1)),
-    "erlang": lambda a: Image(Laguerre(a - 1)),
-    "chi2": lambda df: Image(Laguerre(df / 2 - 1), 0, 2),
+CLASSICAL: dict[str, Callable[..., ClassicalForm]] = {
+    "norm": lambda: ClassicalForm(Hermite(), 0, math.sqrt(2)),
+    "expon": lambda: ClassicalForm(Laguerre(Fraction(0))),
+    "gamma": lambda a: ClassicalForm(Laguerre(a - 1)),
+    "erlang": lambda a: ClassicalForm(Laguerre(a - 1)),
+    "chi2": lambda df: ClassicalForm(Laguerre(df / 2 - 1), 0, 2),
     "beta": _beta,
     "uniform": lambda: _beta(1, 1),
     "arcsine": lambda: _beta(_HALF, _HALF),

@@ -6,10 +6,10 @@ import numpy as np
 
 from ...common.arrays import Array
 from ...common.errors import AccuracyError, InputError
+from ...core.parts.density import Density
 from ..discretisation import PanelErrors
 from .bisection import MAX_BISECTIONS, divisible
 from .panel_records import Flaw, log_effect, log_weight, widths
-from .sampled import Sampled
 from .sampling import FAINT, SAMPLES, STRIP, Sampler, is_subnormal
 
 # The effect that all that lies where float64 cannot follow may have.
@@ -37,7 +37,7 @@ _ADVICE = {
 _NOISE_SOURCES = "cancellation, as in exp(x) - 1 or 1 + coth(x), a step in float32, or waves without end"
 
 
-def not_finite(function: Sampled, x: float) -> InputError:
+def not_finite(function: Density, x: float) -> InputError:
     """The error for a value that is missing where it matters."""
     return InputError(
         f"{function.symbol} is NaN or infinite at x = {x}, where it cannot be neglected. The formula may overflow, "
@@ -54,7 +54,7 @@ def heavy_components(panels: Array, width: float) -> Array:
     return np.asarray(panels["log_masses"] + panels["log_kernels"] + spread[:, None] > LOG_UNREACHABLE)
 
 
-def holes(function: Sampled, panels: Array, width: float) -> list[tuple[int, float]]:
+def holes(function: Density, panels: Array, width: float) -> list[tuple[int, float]]:
     """For each narrow stretch where the function is not finite, a panel beside it and the effect that is missing.
 
     A wide one is refused, unless it lies beyond all that matters.
@@ -75,7 +75,7 @@ def holes(function: Sampled, panels: Array, width: float) -> list[tuple[int, flo
     return found
 
 
-def require_reach(function: Sampled, panels: Array, width: float, n: int, degree: int) -> None:
+def require_reach(function: Density, panels: Array, width: float, n: int, degree: int) -> None:
     """Refuse a function that matters where it underflows, or at the end of the grid."""
     heavy = heavy_components(panels, width)
     gone = (panels["faint"] | np.isneginf(panels["log_sizes"])).all(axis=1)
@@ -83,7 +83,7 @@ def require_reach(function: Sampled, panels: Array, width: float, n: int, degree
         x, root = faint[0]["left"], "" if function.is_factor else ", or its square root to from_factor"
         cause = f"the values of {function.symbol} are below {FAINT:g}"
         advice = f"Give the logarithm of its small factor as log_factor{root}, or reduce n"
-        if is_subnormal(function.logs(np.linspace(x, faint[0]["right"], 50))[None]).all():
+        if is_subnormal(function.at(np.linspace(x, faint[0]["right"], 50)).logs[None]).all():
             cause, advice = (
                 "its logarithm is taken of a number that has underflowed",
                 "Simplify log_factor, or reduce n",

@@ -4,7 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ...common.arrays import Array
+from ...common.arrays import EPS, Array
+from ...core.parts.density import Density, Search
 
 # Panels on a bounded interval, and on each doubling of the distance along an unbounded one.
 PANELS, PANELS_PER_OCTAVE = 256, 16
@@ -20,6 +21,27 @@ NEAREST = 1e-280
 def first_grid(intervals: Array, density: int = 1) -> list[Array]:
     """The ascending cuts of each interval."""
     return [np.unique(np.concatenate(list(_cuts(a, b, density)))) for a, b in intervals.tolist()]
+
+
+def grid_of(density: Density, fineness: int = 1) -> list[Array]:
+    """The first cuts of each interval of a density. A finer grid is asked for if they show nothing."""
+    own = np.unique(density.cuts(fineness))
+    if density.search is Search.NOWHERE_ELSE:
+        return [own[(a <= own) & (own <= b)] for a, b in density.intervals]
+    grids = []
+    for ends, even in zip(density.intervals, first_grid(density.intervals, fineness), strict=True):
+        is_sparse = density.search is Search.SPARSELY and fineness == 1 and np.isfinite(ends).all()
+        grids.append(joined(joined(even[[0, -1]], own), even[:: len(even) // 4 + 1] if is_sparse else even))
+    return grids
+
+
+def joined(cuts: Array, more: Array) -> Array:
+    """The ascending cuts, and those of `more` that lie between them and differ from them by more than rounding."""
+    more = more[(cuts[0] < more) & (more < cuts[-1])]
+    after = np.searchsorted(cuts, more)
+    room = np.minimum(cuts[after] - more, more - cuts[after - 1])
+    room = np.minimum(room, np.diff(more, prepend=-np.inf))
+    return np.union1d(cuts, more[room > 16 * EPS * np.abs(more)])
 
 
 def between(cuts: list[Array]) -> tuple[Array, Array, Array]:

@@ -10,16 +10,13 @@ from ...common.arrays import Array, as_numbers
 from ...common.doubt import reporting
 from ...common.errors import InputError
 from ...common.limits import check_size, flag
-from ...common.log_scaled import Scaled
 from ...common.semidefinite import intervals_of, real_if_possible
-from ...core.block_jacobi import BlockJacobi
+from ...core.parts.density import Density, Search, Values
 from ...core.weight import Weight
 from ...specs.family_table import MAX_EXPONENT
-from ..own_weight import OwnWeight
 from .calling import called, fingerprint_points, rounded, scalars
 from .first_grid import first_grid, probes
-from .mesh import density_seconds, jacobi_of_density
-from .sampled import density_at, is_inside
+from .of_density import OfDensity
 
 
 @reporting
@@ -61,10 +58,8 @@ def from_factor(
     return Function(R, True, support, exponents, vectorized, source, log_factor, rtol)
 
 
-class Function(OwnWeight):
+class Function(OfDensity):
     """A user's callable on ascending `intervals`, each with a pair of `exponents`."""
-
-    has_values = is_users = True
 
     def __init__(
         self,
@@ -98,7 +93,7 @@ class Function(OwnWeight):
 
     def content(self) -> tuple[Any, ...]:
         """The values stand for whatever the code reads. They are rounded, as machines differ in the last bit."""
-        x = fingerprint_points(self.grid(1))
+        x = fingerprint_points(first_grid(self.intervals))
         content: tuple[Any, ...] = self.symbol, self._source, self.intervals, self.exponents
         content += rounded(self.values(x), -900)
         if self._log_factor is not None:
@@ -106,9 +101,20 @@ class Function(OwnWeight):
             content += ("log_factor", np.isfinite(logs), *rounded(logs[:, None, None], 0))
         return (*content, "rtol", self.rtol) if self.rtol else content
 
-    def grid(self, density: int) -> list[Array]:
-        """The first cuts of each interval."""
-        return first_grid(self.intervals, density)
+    def make_density(self) -> Density:
+        return Density(
+            self.name,
+            self.p,
+            self.intervals,
+            self.exponents,
+            at=lambda x: Values(self.values(x), self.logs(x)),
+            cuts=lambda fineness: np.concatenate(first_grid(self.intervals, fineness)),
+            search=Search.NOWHERE_ELSE,
+            is_factor=self.is_factor,
+            rtol=self.rtol,
+            symbol=self.symbol,
+            is_users=True,
+        )
 
     def logs(self, x: Array) -> Array:
         """`log_factor` at the points x."""
@@ -131,21 +137,6 @@ class Function(OwnWeight):
                 )
             raise InputError(f"{self.symbol}(x) must be {wanted}, but near x = {x[0]} it has shape {given[1:]}.")
         return real_if_possible(values)
-
-    def _has_density_at(self, x: Array) -> Array:
-        return is_inside(self.intervals, x)
-
-    def _density(self, x: Array) -> Scaled:
-        return density_at(self, x)
-
-    def breaks(self) -> Array:
-        return self.intervals.ravel()
-
-    def block_jacobi(self, n: int) -> BlockJacobi:
-        return jacobi_of_density(self, n)
-
-    def recurrence_seconds(self, n: int) -> float:
-        return density_seconds(n, self.p)
 
 
 def _exponents(exponents: Any, intervals: Array) -> Array:

@@ -13,11 +13,11 @@ from ...common.errors import InputError
 from ...common.log_scaled import exp_times_power
 from ...common.semidefinite import factors
 from ...core.block_jacobi import BlockJacobi
+from ...core.parts.density import Density
 from ..discretisation import PanelErrors, Panels, settled_jacobi, unit_rule
 from .bisection import Bisection
 from .diagnosis import LOG_UNREACHABLE, doubt_of, holes, not_finite, require_reach
 from .panel_records import LOG_NEGLIGIBLE, LOG_TOLERANCE, first_kernels, log_weight
-from .sampled import Sampled
 from .sampling import Sampler
 from .survey import bulk_width, degree_of, survey
 
@@ -27,7 +27,7 @@ _LOG_FIRST_DEPTH = -1500
 _LOG_MASS_LIMIT = 1380
 
 
-def jacobi_of_density(function: Sampled, n: int) -> BlockJacobi:
+def jacobi_of_density(function: Density, n: int) -> BlockJacobi:
     """n Lanczos steps for a density."""
     mesh = Mesh(function, n)
     return settled_jacobi(function.name, mesh, function.p, n, last=mesh.degree == 2 * n)
@@ -38,7 +38,7 @@ class Mesh(Panels):
 
     own_order = 14
 
-    def __init__(self, function: Sampled, n: int) -> None:
+    def __init__(self, function: Density, n: int) -> None:
         self._function, self._n, self.rtol = function, n, function.rtol
         self._sampler = Sampler(function)
         self._all = survey(self._sampler, n)

@@ -8,8 +8,9 @@ import numpy as np
 
 from ...common.arrays import EPS, Array
 from ...common.errors import AccuracyError, InputError
+from ...core.parts.density import Density
 from .first_grid import NEAREST
-from .sampled import Sampled, sample
+from .sampled import sample
 
 # An exponent is used if it is known this well. A strong one helps even if a logarithm makes it drift.
 _SURE, _STRONG, _ROUGHLY = 1e-6, -0.2, 1e-2
@@ -28,7 +29,7 @@ class Singularity(NamedTuple):
     """How far rounding inside the function seems to move the place."""
 
 
-def singularity(function: Sampled, place: float, direction: int, reach: float, given: float) -> Singularity | None:
+def singularity(function: Density, place: float, direction: int, reach: float, given: float) -> Singularity | None:
     """The singularity of the most singular component, measured from `reach` inwards. `given` is the user's exponent."""
     first, last = math.frexp(reach)[1] - 1, math.frexp(max(2 * EPS * abs(place), NEAREST))[1]
     x = place + direction * 2.0 ** np.arange(first, last - 1, -1)
@@ -71,7 +72,7 @@ def singularity(function: Sampled, place: float, direction: int, reach: float, g
     return Singularity(place, direction, power, max(2 * EPS * abs(place) * rounded, 4 * lost))
 
 
-def _jitters(function: Sampled, place: float, offset: float) -> bool:
+def _jitters(function: Density, place: float, offset: float) -> bool:
     """Whether the function has noise near place + offset, as 1 − x² has next to 1, and 1 − x has not."""
     x = place + offset * (1 + 0.02 * np.sin(np.arange(16)))
     logs = sample(function, x[None]).log_diagonals(function.is_factor)[0]
@@ -98,7 +99,7 @@ def _limit(slopes: Array) -> tuple[float, float]:
     return (simple if abs(simple - power) < 10 * doubt else power), doubt
 
 
-def summit(function: Sampled, left: float, right: float) -> float | None:
+def summit(function: Density, left: float, right: float) -> float | None:
     """The float in a narrowest panel at which the density is largest, or not finite."""
     if left <= 0 <= right:
         return 0.0
@@ -119,7 +120,7 @@ def summit(function: Sampled, left: float, right: float) -> float | None:
     return float(x[logs.argmin() if np.isfinite(logs[1]) and logs.min() < logs[1] - 3 else 1])
 
 
-def tail_power(function: Sampled, end: float) -> float | None:
+def tail_power(function: Density, end: float) -> float | None:
     """s, if the slowest component goes as |x|ˢ all the way to `end`."""
     x = end * 2.0 ** np.array([-6, -4, -2, 0])
     with np.errstate(invalid="ignore"):

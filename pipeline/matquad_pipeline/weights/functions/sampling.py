@@ -7,11 +7,12 @@ from numpy.polynomial.legendre import legvander
 
 from ...common.arrays import EPS, Array, adjoint, hermitian_part
 from ...common.semidefinite import CANCELLATION, ROUNDING, require_positive
+from ...core.parts.density import Density
 from ..discretisation import unit_rule
-from .first_grid import between
+from .first_grid import between, grid_of
 from .panel_records import Flaw, records, widths
 from .power_laws import Singularity
-from .sampled import Sampled, Samples, rescaled, sample
+from .sampled import Samples, rescaled, sample
 
 SAMPLES = 24
 # Two more samples lie this far inside the ends, to catch a kink or a jump in the strip that Gauss points leave out.
@@ -34,7 +35,7 @@ def _series() -> tuple[Array, Array]:
 class Sampler:
     """A function, with the `singularities` that have been found in it, and without the components found `empty`."""
 
-    def __init__(self, function: Sampled) -> None:
+    def __init__(self, function: Density) -> None:
         self.function = function
         self.singularities: list[Singularity] = []
         self.empty: list[int] = []
@@ -76,7 +77,7 @@ class Sampler:
 
     @cached_property
     def _largest(self) -> float:
-        lefts, rights, _ = between(self.function.grid(1))
+        lefts, rights, _ = between(grid_of(self.function))
         return float(np.abs(sample(self.function, (0.6 * lefts + 0.4 * rights)[None, ::4]).values).max())
 
     def measure(self, lefts: Array, rights: Array, intervals: Array, witnesses: Array | float = np.nan) -> Array:
@@ -97,8 +98,9 @@ class Sampler:
         x = x.clip(np.nextafter(lefts, rights), np.nextafter(rights, lefts))
         samples = self.sample(panels, x)
         panels["not_finite_at"] = np.fmin.reduce(np.where(samples.broken, x, np.nan)[:, :SAMPLES], axis=1)
-        peaks = samples.components(self.function.is_factor).max(axis=1)
-        panels["faint"] = (peaks > 0) & (peaks < FAINT) | is_subnormal(samples.logs)[:, None]
+        sizes = samples.components(self.function.is_factor)
+        is_sound = ((sizes >= FAINT) & ~samples.faint[..., None]).any(axis=1)
+        panels["faint"] = sizes.any(axis=1) & ~is_sound | is_subnormal(samples.logs)[:, None]
 
         W, log_sizes = _balanced(samples, self.function.is_factor)
         diagonals = np.abs(W.diagonal(0, 2, 3))

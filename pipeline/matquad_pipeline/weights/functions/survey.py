@@ -8,12 +8,12 @@ from ...common.arrays import Array
 from ...common.doubt import note
 from ...common.errors import InputError
 from ...common.log_scaled import log_abs
+from ...core.parts.density import Density
 from .bisection import Bisection, divisible
 from .diagnosis import not_finite
-from .first_grid import FARTHEST_OCTAVE, between
+from .first_grid import FARTHEST_OCTAVE, between, grid_of
 from .panel_records import Flaw, first_kernels, in_order, log_effect, summits, widths
 from .power_laws import Singularity, highest_degree, singularity, summit, tail_power
-from .sampled import Sampled
 from .sampling import Sampler
 
 # The error of a panel that cannot be bisected, relative to the mass, above which a singularity is looked for.
@@ -57,7 +57,7 @@ def bulk_width(panels: Array) -> float:
     return float(panels["right"][last] - panels["left"][first])
 
 
-def degree_of(function: Sampled, panels: Array, n: int) -> int:
+def degree_of(function: Density, panels: Array, n: int) -> int:
     """2n, or 2n − 1 if a tail falls as a power that allows no more. A heavier tail is refused."""
     degree, heights = 2 * n, panels["log_sizes"] - np.log(widths(panels))[:, None]
     seen = np.flatnonzero((np.isfinite(panels["log_masses"]) & ~panels["faint"]).any(axis=1))
@@ -79,7 +79,7 @@ def degree_of(function: Sampled, panels: Array, n: int) -> int:
     return degree
 
 
-def _tails(function: Sampled) -> list[int]:
+def _tails(function: Density) -> list[int]:
     """The index of the outermost panel on each infinite side."""
     return [side for side in (0, -1) if np.isinf(function.intervals[side, side])]
 
@@ -88,7 +88,7 @@ def _search(sampler: Sampler) -> tuple[list[Array], Array]:
     """The first cuts and their panels, made denser until the function is seen to be anything but zero."""
     function = sampler.function
     for density in (1, 8, 64):
-        panels = sampler.measure(*between(cuts := function.grid(density)))
+        panels = sampler.measure(*between(cuts := grid_of(function, density)))
         if np.isfinite(panels["log_sizes"]).any():
             return cuts, panels
         if np.isfinite(panels["not_finite_at"]).all():
@@ -140,7 +140,7 @@ def _drop_noise(sampler: Sampler, panels: Array) -> bool:
     return bool(empty)
 
 
-def _at_ends_and_zero(function: Sampled, panels: Array) -> list[Singularity]:
+def _at_ends_and_zero(function: Density, panels: Array) -> list[Singularity]:
     """The singularities at the ends of intervals and at 0, where the panels are not smooth."""
     found, rough = [], panels["error"].any(axis=(1, 2)) | np.isfinite(panels["not_finite_at"])
     for (a, b), exponents in zip(function.intervals.tolist(), function.exponents.tolist(), strict=True):

@@ -1,7 +1,7 @@
 """The weight that has given moments: which route finds its recurrence, and what the user is told."""
 
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -16,6 +16,9 @@ from .entries import Entries
 from .hankel import SUDDEN, solve_in_floats
 from .high_precision import solve_precisely
 from .problem import Basis, Problem, Solution
+
+if TYPE_CHECKING:
+    from ...multiprecision.exact.weight import ExactWeight
 
 # Nodes that rounding can move by more than this share of the largest draw a warning.
 DETERMINED = 1e-11
@@ -62,6 +65,14 @@ class Moments(Weight):
     def problem(self, n: int) -> Problem:
         """The moments and their basis, with the number of blocks that is wanted of them."""
         return Problem(self._entries, self._basis, n)
+
+    def as_exact(self, count: int, digits: int) -> "ExactWeight":
+        from .exact import ExactMoments
+
+        exact = ExactMoments(self.name, self.problem(count // 2), count, digits)
+        if not self._entries.is_rounded:
+            self.block_jacobi(count // 2)  # This says why, if they belong to no weight.
+        return exact
 
     def recurrence_seconds(self, n: int) -> float:
         if self._entries.floats is not None and not self._is_small(n):

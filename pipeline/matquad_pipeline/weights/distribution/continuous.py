@@ -2,45 +2,58 @@
 
 import math
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from ...common.arrays import Array
+from ...core.block_jacobi import BlockJacobi
+from ...core.parts.density import Density, Search, Values
+from ..functions.of_density import OfDensity
 from ..functions.power_laws import highest_degree
 from .description import Description
+from .unit_mass import with_unit_mass
 
 _BULK_PANELS, _TAIL_OCTAVES = 16, 10
 # A density that drops to 0 from above this has not underflowed.
 _LOG_SUDDEN = -300
 
 
-class LogDensity:
-    """The standard form of a distribution, as the mesh of a function needs it."""
+class Continuous(OfDensity):
+    """The standard form of a distribution that has a density."""
 
-    p, is_factor, is_users, rtol = 1, False, False, 0.0
+    def __init__(self, description: Description) -> None:
+        self.name, self.p, self.support, self._description = description.name, 1, description.support, description
 
-    def __init__(self, name: str, description: Description) -> None:
-        self.name, self.symbol, self._description = name, f"SciPy's standard density of {name}", description
-        self.intervals, self.exponents = np.array([description.support]), np.zeros((1, 2))
+    def content(self) -> tuple[Any, ...]:
+        return self._description.content()
 
-    def values(self, x: Array) -> Array:
-        """Ones, as all is in the logarithms."""
-        return np.ones((len(x), 1, 1))
+    def make_density(self) -> Density:
+        return Density(
+            self.name,
+            1,
+            np.array([self.support]),
+            np.zeros((1, 2)),
+            at=lambda x: Values(np.ones((len(x), 1, 1)), self._description.logs(x)),
+            cuts=self._divided_cuts,
+            search=Search.NOWHERE_ELSE,
+            symbol=f"SciPy's standard density of {self.name}",
+        )
 
-    def logs(self, x: Array) -> Array:
-        """The log density."""
-        return self._description.logs(x)
+    def block_jacobi(self, n: int) -> BlockJacobi:
+        self._require_moments(n)
+        return with_unit_mass(self.name, super().block_jacobi(n))
 
-    def grid(self, density: int) -> list[Array]:
-        """The quantiles and the tails, with each step divided into `density` panels."""
-        steps = np.arange((len(self._cuts) - 1) * density + 1) / density
-        return [np.unique(np.interp(steps, np.arange(len(self._cuts)), self._cuts))]
+    def _divided_cuts(self, fineness: int) -> Array:
+        """The quantiles and the tails, with each step divided into so many panels."""
+        steps = np.arange((len(self._cuts) - 1) * fineness + 1) / fineness
+        return np.interp(steps, np.arange(len(self._cuts)), self._cuts)
 
-    def require_moments(self, n: int) -> None:
+    def _require_moments(self, n: int) -> None:
         """Refuse a tail that falls as too low a power, until SciPy's quadrature for the density suddenly gives 0."""
         for side, towards in ((0, "-inf"), (-1, "+inf")):
-            if math.isinf(self.intervals[0, side]):
-                logs = self.logs(self._cuts[side] * 2.0 ** np.arange(-6, 40))
+            if math.isinf(self._description.support[side]):
+                logs = self._description.logs(self._cuts[side] * 2.0 ** np.arange(-6, 40))
                 count = int(np.argmin(np.isfinite(logs)))
                 if count > 10 and logs[count - 1] > _LOG_SUDDEN:
                     slopes = np.lib.stride_tricks.sliding_window_view(np.diff(logs[:count]) / math.log(2), 6)
@@ -62,5 +75,6 @@ class LogDensity:
             cuts = cuts[
                 np.abs(cuts - place) > (1e-3 * min(abs(place), width) if place else 1e-9 * abs(np.median(inner)))
             ]
-        cuts = np.r_[cuts, [0.0] * bool(cuts.min(initial=0) < 0 < cuts.max(initial=0))]
+        if cuts.min(initial=0) < 0 < cuts.max(initial=0):
+            cuts = np.r_[cuts, 0.0]
         return np.unique(np.r_[cuts[(a < cuts) & (cuts < b)], [end for end in (a, b) if math.isfinite(end)]])

@@ -1,7 +1,7 @@
-"""A weight carried to y = scale·x + shift, by mapping its recurrence and its zeros."""
+"""A weight carried to y = scale·x + shift."""
 
 import math
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -9,42 +9,40 @@ from ...common.arrays import Array, product_error
 from ...common.errors import InputError
 from ...common.log_scaled import Scaled
 from ...core.block_jacobi import BlockJacobi
+from ...core.parts.density import Density
+from ...core.parts.masses import WHOLE_LINE, PointSet
 from ...core.recurrence import Recurrence, Remainders, block_identities
 from ...core.weight import Weight
 from ...core.zeros import Zeros
-from ..own_weight import confirmed_recurrence
+from ...specs.written_numbers import meant_or_warn
+from .derived import Derived
+
+if TYPE_CHECKING:
+    from ...multiprecision.exact.weight import ExactWeight
 
 
-class Carried(Weight):
+class AffineImage(Derived):
     """∫f(y) dW(y) is ∫f(scale·x + shift) over the `weight`."""
 
-    is_family = False
+    _hashed_as = "Carried"
 
     def __init__(self, name: str, weight: Weight, scale: float, shift: float) -> None:
-        self.name, self.p, self.weight, self.scale, self.shift = name, weight.p, weight, scale, shift
-        ends = sorted(scale * end + shift for end in weight.support or ())
-        self.support = (ends[0], ends[1]) if ends else None
-        self.has_own_zeros, self.has_values, self.rtol = weight.has_own_zeros, weight.has_values, weight.rtol
-        self._order = slice(None, None, 1 if scale > 0 else -1)
+        super().__init__(name, weight)
+        self.scale, self.shift, self._order = scale, shift, slice(None, None, 1 if scale > 0 else -1)
+        if weight.support:
+            left, right = sorted(scale * end + shift for end in weight.support)
+            self.support = left, right
 
     def content(self) -> tuple[Any, ...]:
         return self.scale, self.shift, self.weight.digest
 
-    @property
-    def nodes_per_block(self) -> int:
-        return self.weight.nodes_per_block
-
     def block_jacobi(self, n: int) -> BlockJacobi:
         return self.weight.block_jacobi(n).mapped(self.scale, self.shift)
 
-    def recurrence(self, n: int) -> Recurrence:
-        return self._mapped(self.weight.recurrence(n))
-
-    def confirmed_recurrence(self, n: int) -> Recurrence:
-        return self._mapped(confirmed_recurrence(self.weight, n))
-
-    def _mapped(self, inner: Recurrence) -> Recurrence:
+    def _derived(self, inner: Recurrence) -> Recurrence:
         """E → scale·E + shift and D → |scale|·D, keeping what rounding takes, on which tiny weights depend."""
+        if (self.scale, self.shift) == (1, 0):
+            return inner
         scale, size, shifts = self.scale, abs(self.scale), self.shift * block_identities(inner)
         rest = inner.remainders or Remainders(0 * inner.E, 0 * inner.D, 0 * inner.mass_root)
         with np.errstate(all="ignore"):
@@ -59,7 +57,7 @@ class Carried(Weight):
         underflows = (np.abs(D).max(axis=(1, 2)) < 1e-300) & inner.D.any(axis=(1, 2))
         if not (np.isfinite(E_rest).all() and np.isfinite(D_rest).all()) or underflows.any():
             raise InputError(f"The recurrence of {self.name} is beyond the range of float64. Use other units for x.")
-        replica = inner.replica and self._mapped(inner.replica)
+        replica = inner.replica and self._derived(inner.replica)
         return Recurrence.unchecked(
             E, D, inner.mass, inner.mass_root, Remainders(E_rest, D_rest, rest.mass_root), replica
         )
@@ -74,15 +72,27 @@ class Carried(Weight):
             raise InputError(f"At n = {n}, float64 cannot tell the nodes of {self.name} apart. Leave out the shift.")
         return Zeros(nodes, directions, sizes, exponents, scales)
 
-    def recurrence_seconds(self, n: int) -> float:
-        return self.weight.recurrence_seconds(n)
+    def as_exact(self, count: int, digits: int) -> "ExactWeight":
+        from ...multiprecision.exact.combinations import ExactImage
+
+        scale = meant_or_warn(f"{self.name}: scale", self.scale)
+        shift = meant_or_warn(f"{self.name}: shift", self.shift)
+        return ExactImage(scale, shift, self.weight.as_exact(count, digits))
+
+    def as_densities(self) -> list[Density]:
+        return [density.mapped(self.scale, self.shift) for density in self.weight.as_densities()]
+
+    def as_points(self, window: tuple[float, float] = WHOLE_LINE) -> PointSet | None:
+        left, right = sorted((end - self.shift) / self.scale for end in window)
+        points = self.weight.as_points((left, right))
+        return points and points.mapped(self.scale, self.shift)
 
     def _density(self, x: Array) -> Scaled:
-        return self.weight.density((x - self.shift) / self.scale).times(-math.log(abs(self.scale)))
+        return self.weight.checked_density((x - self.shift) / self.scale).times(-math.log(abs(self.scale)))
 
     def point_masses(self) -> tuple[Array, Array]:
-        points, masses = self.weight.point_masses()
+        points, masses = self.weight.checked_point_masses()
         return (self.scale * points + self.shift)[self._order], masses[self._order]
 
     def breaks(self) -> Array:
-        return self.scale * self.weight.breaks() + self.shift
+        return self.shift + np.multiply(self.scale, self.weight.breaks(), dtype=float)

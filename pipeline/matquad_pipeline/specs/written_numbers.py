@@ -11,7 +11,7 @@ from typing import Any
 
 from ..common.doubt import note
 from ..common.errors import InputError
-from ..specs.parsing import NUMBER, SPEC, arguments_of, parse, tidied
+from .parsing import NUMBER, SPEC, arguments_of, parse, tidied
 
 # Every decimal of this many digits has a float of its own.
 _DECIMAL_DIGITS = 15

@@ -1,0 +1,43 @@
+"""What a multiple and an affine image share."""
+
+from abc import abstractmethod
+from copy import copy
+
+from ...core.recurrence import Recurrence
+from ...core.weight import Weight
+
+
+class Derived(Weight):
+    """A weight whose recurrence follows from that of one other `weight`, block by block."""
+
+    is_family = False
+
+    def __init__(self, name: str, weight: Weight) -> None:
+        self.name, self.weight, self.p, self.support = name, weight, weight.p, weight.support
+        self.has_own_zeros, self.has_values, self.rtol = weight.has_own_zeros, weight.has_values, weight.rtol
+
+    @abstractmethod
+    def _derived(self, inner: Recurrence) -> Recurrence:
+        """This weight's recurrence, from the other's."""
+
+    def recurrence(self, n: int) -> Recurrence:
+        return self._derived(self.weight.recurrence(n))
+
+    def confirmed_recurrence(self, n: int) -> Recurrence:
+        return self._derived(self.weight.confirmed_recurrence(n))
+
+    @property
+    def nodes_per_block(self) -> int:
+        return self.weight.nodes_per_block
+
+    @property
+    def bytes_per_step(self) -> int:
+        return self.weight.bytes_per_step
+
+    def recurrence_seconds(self, n: int) -> float:
+        return self.weight.recurrence_seconds(n)
+
+    def resumable(self, most: int) -> Weight:
+        other = copy(self)
+        other.weight = self.weight.resumable(most)
+        return other
