@@ -17,11 +17,11 @@ from matquad_pipeline.core.interpolant import Interpolant
 from matquad_pipeline.core.recurrence import Recurrence
 from matquad_pipeline.core.rule import Rule
 from matquad_pipeline.core.weight import Weight
+from matquad_pipeline.decimal_rules.api import precise
 from matquad_pipeline.families.members import weight
 from matquad_pipeline.integration import integrate
 from matquad_pipeline.polynomials.interpolation import cardinal_functions, interpolate
 from matquad_pipeline.polynomials.matrix_polynomial import MatrixPolynomial
-from matquad_pipeline.precise.api import precise
 from matquad_pipeline.precise_rule import PreciseRule
 from matquad_pipeline.version import __version__
 from matquad_pipeline.weights.changes import composite, thermal

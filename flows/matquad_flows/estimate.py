@@ -11,7 +11,6 @@ from matquad_pipeline import costs
 from matquad_pipeline.common.doubt import collected
 from matquad_pipeline.common.errors import MatquadError
 from matquad_pipeline.core.weight import Weight
-from matquad_pipeline.precise import costs as precise_costs
 from matquad_storage import stored_bytes
 
 from .dispatch.batches import Batch, make_batches
@@ -80,7 +79,7 @@ def _seconds(batch: Batch, probes: Mapping[str, _Probe], slowness: float) -> flo
 def _bytes(series: Series, is_complex: bool, lean: bool) -> float:
     """The size of a series' rules, with the E and D that they share."""
     if series.digits:
-        return (1 + is_complex) * float(np.sum(precise_costs.text_bytes(series.weight, series.n, series.digits)))
+        return (1 + is_complex) * float(np.sum(costs.text_bytes(series.weight, series.n, series.digits)))
     p, zeros = series.weight.p, float(np.sum(series.n, dtype=np.float64)) * series.weight.p
     blocks = 16 * int(series.n[-1]) * p**2
     real = float(np.sum(stored_bytes(cast(Any, series.n), p, lean), dtype=np.float64)) + blocks

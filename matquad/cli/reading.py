@@ -13,7 +13,7 @@ from matquad_pipeline.api import Source, gauss, make_rules, resolve
 from matquad_pipeline.common.errors import Exhausted, InputError, RuleNotFound
 from matquad_pipeline.common.limits import require_memory
 from matquad_pipeline.core.rule import Rule
-from matquad_pipeline.precise.api import precise
+from matquad_pipeline.decimal_rules.api import precise
 from matquad_pipeline.precise_rule import PreciseRule
 from matquad_pipeline.specs.family_table import FAMILIES
 from matquad_pipeline.specs.kinds import check_kind, has_size, require_size

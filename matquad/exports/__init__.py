@@ -1,7 +1,7 @@
 """The files in which a rule leaves matquad. Every number reads back to the same bits."""
 
 from .formats import FORMATS, Rules, choose_format, encoder
-from .loading import load
+from .loading.rules import load
 from .saving import check_destination, save, write_whole
 from .screen import screen_lines
 

@@ -1,21 +1,27 @@
 """What a file holds of a rule, under the names that `Rule` and `Recurrence` give it."""
 
 import math
+from decimal import Decimal
+from typing import TypeAlias
 
 import numpy as np
 
 from matquad_pipeline.common.arrays import Array
 from matquad_pipeline.core.rule import Rule
+from matquad_pipeline.precise_rule import PreciseRule
+
+AnyRule: TypeAlias = Rule | PreciseRule
 
 
-def labels(rule: Rule) -> dict[str, str]:
+def labels(rule: AnyRule) -> dict[str, str]:
     """The fields that are text."""
     return {"weight": rule.weight, "kind": rule.kind}
 
 
-def sizes(rule: Rule) -> dict[str, int]:
+def sizes(rule: AnyRule) -> dict[str, int]:
     """The fields that are whole numbers."""
-    return {"n": rule.n, "p": rule.p, "degree": rule.degree}
+    digits = {"digits": rule.digits} if isinstance(rule, PreciseRule) else {}
+    return {"n": rule.n, "p": rule.p, "degree": rule.degree} | digits
 
 
 def counts(rule: Rule) -> dict[str, int]:
@@ -26,6 +32,31 @@ def counts(rule: Rule) -> dict[str, int]:
 def support(rule: Rule) -> tuple[float, float]:
     """The ends of the support, or two NaNs if it is not known."""
     return rule.support or (math.nan, math.nan)
+
+
+def columns(rule: AnyRule) -> dict[str, Array]:
+    """What a table has one number of for each node."""
+    scales = {"log_scale": rule.log_scales} if isinstance(rule, Rule) else {}
+    return {"node": rule.nodes, "multiplicity": rule.multiplicities} | scales
+
+
+def weight_parts(rule: AnyRule) -> Array:
+    """The weights as (k, p, p, parts), where the parts are the real one and any imaginary one."""
+    if isinstance(rule, Rule):
+        return parts_of(rule.weights)
+    return np.stack([rule.weights] if rule.imaginary_parts is None else [rule.weights, rule.imaginary_parts], axis=-1)
+
+
+def parts_of(matrices: Array) -> Array:
+    """The same for any matrices in float64."""
+    return split_complex(matrices) if np.iscomplexobj(matrices) else matrices[..., None]
+
+
+def widened(parts: Array, count: int) -> Array:
+    """With imaginary parts of zero, if `count` is 2 and there are none."""
+    if parts.shape[-1] == count:
+        return parts
+    return np.concatenate([parts, np.full_like(parts, Decimal(0) if parts.dtype == object else 0)], axis=-1)
 
 
 def node_arrays(rule: Rule) -> dict[str, Array]:

@@ -7,18 +7,16 @@ from pathlib import Path
 from typing import TypeAlias
 
 from matquad_pipeline.common.errors import InputError, suggest
-from matquad_pipeline.core.rule import Rule
-from matquad_pipeline.precise_rule import PreciseRule
 
+from . import quadruple
 from .binary import as_mat, as_mat_of_several, as_npz, as_npz_of_several
 from .c import as_c, as_c_of_several
+from .fields import AnyRule
 from .fortran import as_fortran, as_fortran_of_several
 from .identifiers import check_identifier
-from .precise import quadruple
-from .precise import text as precise_text
 from .text import as_csv, as_csv_of_several, as_json, as_json_list, as_table, as_tables
 
-Rules: TypeAlias = Rule | PreciseRule | Sequence[Rule | PreciseRule]
+Rules: TypeAlias = AnyRule | Sequence[AnyRule]
 
 
 @dataclass(frozen=True)
@@ -30,7 +28,7 @@ class Format:
     encode: Callable[..., Iterator[bytes]]
     encode_several: Callable[..., Iterator[bytes]]
     encode_precise: Callable[..., Iterator[bytes]] | None = None
-    """For a `PreciseRule`, or a list of them."""
+    """For precise rules, one or a list, where the format has another type for them."""
     binary: bool = False
     takes_identifier: bool = False
 
@@ -38,9 +36,9 @@ class Format:
 FORMATS = {
     form.name: form
     for form in (
-        Format("table", ".txt", as_table, as_tables, precise_text.as_table),
-        Format("json", ".json", as_json, as_json_list, precise_text.as_json),
-        Format("csv", ".csv", as_csv, as_csv_of_several, precise_text.as_csv),
+        Format("table", ".txt", as_table, as_tables),
+        Format("json", ".json", as_json, as_json_list),
+        Format("csv", ".csv", as_csv, as_csv_of_several),
         Format("npz", ".npz", as_npz, as_npz_of_several, binary=True),
         Format("mat", ".mat", as_mat, as_mat_of_several, binary=True),
         Format("c", ".h", as_c, as_c_of_several, quadruple.as_c, takes_identifier=True),
@@ -72,9 +70,9 @@ def encoder(form: Format, identifier: str | None, *, precise: bool = False) -> C
             raise InputError(f"The identifier {identifier!r} is for C and Fortran, not for {form.name}. Leave it out.")
         check_identifier(identifier)
     options = {} if identifier is None else {"identifier": identifier}
-    if precise:
-        if form.encode_precise is None:
-            others = ", ".join(name for name, other in FORMATS.items() if other.encode_precise)
-            raise InputError(f"The {form.name} format holds no more digits than float64. Use one of {others}.")
+    if precise and form.binary:
+        others = ", ".join(name for name, other in FORMATS.items() if not other.binary)
+        raise InputError(f"The {form.name} format holds no more digits than float64. Use one of {others}.")
+    if precise and form.encode_precise:
         return partial(form.encode_precise, **options)
-    return lambda rules: (form.encode if isinstance(rules, Rule) else form.encode_several)(rules, **options)
+    return lambda rules: (form.encode if isinstance(rules, AnyRule) else form.encode_several)(rules, **options)

@@ -5,6 +5,7 @@ import re
 import numpy as np
 
 from matquad_pipeline.api import resolve
+from matquad_pipeline.common.comparison import gap_between
 from matquad_pipeline.common.errors import Exhausted, InputError
 from matquad_pipeline.core.rule import Rule
 from matquad_pipeline.core.weight import Weight
@@ -67,8 +68,5 @@ def _mismatch(weight: Weight, rule: Rule) -> float:
         mine = weight.recurrence(max(count, 1))
     except Exhausted:
         return np.inf
-    E, D = mine.E[:count], mine.D[: max(count - 1, 0)]
-    gap = max(np.abs(E - its.E[:count]).max(initial=0), np.abs(D - its.D[: len(D)]).max(initial=0))
-    size = np.abs(its.D[:_BLOCKS_COMPARED]).max(initial=0) + 1e-6 * np.abs(its.E[0]).max()
-    mass_gap = np.abs(mine.mass - its.mass).max() / np.abs(its.mass).max()
-    return float(max(gap / (size or 1), mass_gap))
+    # A narrow weight far from the origin is told by its width.
+    return gap_between(its, mine, max(2 * count - 1, 0), diagonal_share=1e-6)

@@ -15,6 +15,7 @@ from matquad_pipeline.common.errors import InputError
 from matquad_pipeline.common.log_scaled import scaled
 from matquad_pipeline.core.rule import Rule
 from matquad_pipeline.core.weight import Weight
+from matquad_pipeline.specs.kinds import KIND_TABLE
 
 from .curves import LARGEST_P_IN_FULL, Curves, curves_of, density_curves, poles, running_sums, span
 from .scales import Scale
@@ -26,13 +27,6 @@ SIZE = (7.5, 5.0)
 _FEW = 150
 # A vector file holds more points than this as an image.
 _MANY = 5000
-_KINDS = {
-    "gauss": "Gauss",
-    "lobatto": "Gauss–Lobatto",
-    "anti_gauss": "Anti-Gauss",
-    "kronrod": "Gauss–Kronrod",
-    "averaged": "Averaged Gauss",
-}
 
 
 def draw(rule: Rule, origin: Weight | None, figure: Figure | None) -> Figure:
@@ -60,7 +54,7 @@ def draw(rule: Rule, origin: Weight | None, figure: Figure | None) -> Figure:
 
 def _title(rule: Rule) -> str:
     name = "".join(letter if letter.isprintable() else " " for letter in rule.weight)
-    kind = _KINDS.get(rule.kind, "Gauss–Radau")
+    kind = KIND_TABLE[rule.kind].title if rule.kind in KIND_TABLE else "Quadrature"
     lines = textwrap.wrap(name, 70, max_lines=3, placeholder=" …")
     return "\n".join([*lines, f"{kind} rule, n = {rule.n:,}, p = {rule.p}"])
 

@@ -16,7 +16,7 @@ from .core.rule import Rule
 from .core.weight import Weight
 from .core.zeros import Zeros
 from .families import members
-from .specs.kinds import EXTENSIONS, blocks_needed, check_kind, fixed_ends, require_size
+from .specs.kinds import KIND_TABLE, blocks_needed, check_kind, fixed_ends, require_size
 from .specs.not_weights import names_a_file, not_a_weight
 from .specs.parsing import is_family
 
@@ -160,7 +160,7 @@ def make_rules(weight: Weight, jobs: Sequence[tuple[str, int]]) -> Iterator[Rule
     for kind, n in jobs:
         try:
             fixed = fixed_ends(kind := check_kind(kind), weight.name, weight.support)
-            yield _rule(weight, kind, int(n), first, fixed, None if kind in EXTENSIONS else shared)
+            yield _rule(weight, kind, int(n), first, fixed, None if KIND_TABLE[kind].extends else shared)
         except Exception as error:
             yield error
 
@@ -221,7 +221,7 @@ def _rule(
     given = _blocks_for(kind, n, first)
     coefficients = altered(given, kind, n, fixed)
     zeros, doubt = _zeros(weight, kind, coefficients, shared)
-    if kind == "kronrod":
+    if KIND_TABLE[kind].is_nested:
         zeros = nested(zeros, _zeros(weight, "gauss", given.truncated(n // 2), None)[0], coefficients)
     return _assembler()(weight, kind, coefficients, pinned(zeros, fixed, coefficients), doubt)
 
@@ -233,7 +233,7 @@ def _blocks_for(kind: str, n: int, first: Callable[[int], Recurrence]) -> Recurr
         # A last D that loses rank comes only with the next block.
         return given if len(given.D) >= couplings else first(blocks + 1)
     except InputError as error:
-        if kind not in EXTENSIONS:
+        if not KIND_TABLE[kind].extends:
             raise
         degree = blocks + couplings
         raise InputError(
@@ -248,7 +248,7 @@ def _zeros(weight: Weight, kind: str, coefficients: Recurrence, shared: "SharedW
         if zeros is not None and len(zeros.nodes) == coefficients.order:
             return zeros, 0.0
         solve = _solver()
-        zeros = solve(coefficients, shared, refine_all=kind == "kronrod")
+        zeros = solve(coefficients, shared, refine_all=KIND_TABLE[kind].is_nested)
         if not (replica := coefficients.replica):
             return zeros, 0.0
         from .solver.repeatability import require_determined

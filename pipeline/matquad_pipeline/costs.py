@@ -1,4 +1,4 @@
-"""Estimates of what rules cost, for planning. `n` may be an array.
+"""Estimates of what rules cost, for planning. `n` may be an array, and `digits` is None or 0 for float64.
 
 Times are those of one core of a reference machine, so that a plan is cut into the same batches everywhere. `slowness`
 carries them over to the machine at hand. benchmarks/costs.py sets them beside measurements.
@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from .core.weight import Weight
-from .specs.kinds import EXTENSIONS
+from .specs.kinds import KIND_TABLE
 
 # What the reference machine takes for `_interpreting` and `_calculating`.
 _REFERENCE_SECONDS = 1.2e-3, 1.2e-3
@@ -20,36 +20,49 @@ _REFERENCE_SECONDS = 1.2e-3, 1.2e-3
 _MANY_ZEROS = 20_000
 
 
-def seconds(weight: Weight, n: Any, kind: str = "gauss") -> Any:
+def seconds(weight: Weight, n: Any, kind: str = "gauss", digits: int | None = None) -> Any:
     """The time for each rule of a batch, checked and stored, once the work of `shared_seconds` is done."""
-    zeros, p = np.multiply(n, float(weight.p)), weight.p
+    if digits:
+        return _decimal_seconds(weight, np.asarray(n, float), digits)
+    zeros, p, row = np.multiply(n, float(weight.p)), weight.p, KIND_TABLE[kind]
     storing = 5e-5 + zeros * (1e-7 + 3e-8 * p * weight.nodes_per_block)
     if not needs_solver(weight, kind):
         return storing + 1.2e-4 + zeros * 1.2e-6
-    if kind in EXTENSIONS:
+    if row.extends:
         # Half of the blocks are new, and made in high precision. So these rules share only the recurrence.
-        altering = np.multiply(n, 3e-5 + 5e-6 * p * p + (3e-7 * zeros if kind == "kronrod" else 0.0))
+        altering = np.multiply(n, 3e-5 + 5e-6 * p * p + (3e-7 * zeros if row.is_nested else 0.0))
         return storing + altering + 4e-4 + _solving(weight, zeros)
     # A node is fixed by a sweep through the whole recurrence.
-    altering = 4e-5 * zeros if kind.startswith(("radau", "lobatto")) else 0.0
-    if kind.startswith("radau") and not _is_bounded(weight):  # Growing blocks make a node at 0 a tiny level.
+    altering = 4e-5 * zeros if row.fixed else 0.0
+    if row.fixed == 1 and not _is_bounded(weight):  # Growing blocks make a node at 0 a tiny level.
         altering += 1e-5 * zeros * p * p
     refining = np.minimum(_refining(weight, zeros), zeros * (2e-6 + 3e-7 * p * p))
     return storing + altering + 4e-4 + _merging(zeros, p) + refining
 
 
-def shared_seconds(weight: Weight, n: int, kind: str = "gauss") -> float:
+def shared_seconds(weight: Weight, n: int, kind: str = "gauss", digits: int | None = None) -> float:
     """The time that a batch spends once for all rules of a weight up to size n.
 
     That is for the recurrence, the solved fronts, and the polynomials that are carried along for refining.
     """
-    recurrence, zeros = weight.recurrence_seconds(int(n)), float(n) * weight.p
-    return recurrence + float(_solving(weight, zeros) if needs_solver(weight, kind) and kind not in EXTENSIONS else 0)
+    if digits:
+        return 0.0
+    shares_solving = needs_solver(weight, kind) and not KIND_TABLE[kind].extends
+    return weight.recurrence_seconds(int(n)) + float(_solving(weight, float(n) * weight.p) if shares_solving else 0)
 
 
 def needs_solver(weight: Weight, kind: str) -> bool:
     """Whether these rules come from the eigensolver, and not from the weight's own formulas."""
     return kind != "gauss" or not weight.has_own_zeros
+
+
+def _decimal_seconds(weight: Weight, n: Any, digits: int) -> Any:
+    """Newton's method for each node, on numbers whose length grows with the digits and with n."""
+    coupled = 1 if weight.has_own_zeros else weight.p
+    words = (3.4 * digits + 2 * n * coupled + 128) / 64
+    product = 6e-8 + 2e-9 * words**1.7
+    per_node = 3e-4 + 4e-5 * weight.p**2 + (np.log2(digits) + 6) * coupled**2 * (n + 2 * coupled) * product
+    return 3e-3 + 1.6 * n * weight.nodes_per_block * per_node + digits / 20 * weight.recurrence_seconds(int(n.max()))
 
 
 def _solving(weight: Weight, zeros: Any) -> Any:
@@ -73,8 +86,16 @@ def _is_bounded(weight: Weight) -> bool:
     return weight.support is not None and math.isfinite(weight.support[1] - weight.support[0])
 
 
-def peak_bytes(weight: Weight, n: Any) -> Any:
+def text_bytes(weight: Weight, n: Any, digits: int) -> Any:
+    """About the size of a decimal rule in a library."""
+    return np.multiply(n, float(weight.nodes_per_block)) * (weight.p**2 + 1) * (digits + 8)
+
+
+def peak_bytes(weight: Weight, n: Any, digits: int | None = None) -> Any:
     """The memory needed while a rule is computed. The weight matrices alone can take 8·n·p³ bytes."""
+    if digits:
+        polynomials = np.multiply(n, float(weight.p**2)) * (digits + np.asarray(n)) * 4
+        return (2**20 + polynomials + text_bytes(weight, n, 2 * digits + 600)).astype(np.int64)
     zeros, p = np.multiply(n, float(weight.p)), weight.p
     nodes = zeros / p * weight.nodes_per_block
     per_zero = 1000 + (p - 1) * (150 if weight.has_own_zeros else 500)

@@ -67,10 +67,10 @@ def web(tmp_path):
 
 
 @pytest.fixture
-def brief_patience(monkeypatch):
+def brief_retries(monkeypatch):
     """Minutes become a second or two. A writer still waits longer than a reader."""
-    from matquad_storage.stores import patience
+    from matquad_storage.stores import retries
 
     for name, seconds in {"WRITER": 60, "READER": 0.3, "STRANGER": 0.1, "QUIET": 0.05}.items():
-        monkeypatch.setattr(patience, f"{name}_SECONDS", seconds)
-    return patience
+        monkeypatch.setattr(retries, f"{name}_SECONDS", seconds)
+    return retries

@@ -16,7 +16,6 @@ import numpy as np
 from matquad_pipeline import costs
 from matquad_pipeline.common.arrays import Array
 from matquad_pipeline.core.weight import Weight
-from matquad_pipeline.precise import costs as precise_costs
 
 from ..plans.jobs import Series, count_jobs
 
@@ -74,22 +73,18 @@ def split(jobs: Sequence[Series], parts: int) -> list[Batch]:
 
 
 def _seconds(series: Series) -> Array:
-    if series.digits:
-        return np.asarray(precise_costs.seconds(series.weight, series.n, series.digits))
-    return np.asarray(costs.seconds(series.weight, series.n, series.kind))
+    return np.asarray(costs.seconds(series.weight, series.n, series.kind, series.digits))
 
 
 def _shared_seconds(series: Series, largest: int) -> float:
     """Precise rules share no work."""
-    return 0.0 if series.digits else costs.shared_seconds(series.weight, largest, series.kind)
+    return costs.shared_seconds(series.weight, largest, series.kind, series.digits)
 
 
 def _alone(series: Series) -> Batch:
     weight, largest = series.weight, int(series.n[-1])
     seconds = float(_seconds(series).sum()) + _shared_seconds(series, largest)
-    peak = (
-        precise_costs.peak_bytes(weight, largest, series.digits) if series.digits else costs.peak_bytes(weight, largest)
-    )
+    peak = costs.peak_bytes(weight, largest, series.digits)
     return Batch((series,), seconds, int(peak), _held_bytes(weight))
 
 

@@ -32,7 +32,7 @@ from .batches import Batch, make_batches
 from .checkpoints import Checkpoint
 from .placement import Worker
 from .shipped_weights import ShippedWeights
-from .vigil import Vigil, Wait, WriteFailures
+from .stalls import StallReporter, Wait, WriteFailures
 from .worker import CHECKPOINT, WARNING, Outcome, cause_of
 from .worker_pool import WorkerPool, in_background
 
@@ -105,7 +105,10 @@ class _Dispatcher:
         self._start_seconds = START_SECONDS
         self._began = time.monotonic()
         self._rescued: set[Batch] = set()
-        self._vigil, self._write_failures = Vigil(partial(logger.warning, "%s"), time.monotonic()), WriteFailures()
+        self._reporter, self._write_failures = (
+            StallReporter(partial(logger.warning, "%s"), time.monotonic()),
+            WriteFailures(),
+        )
         self._pool = WorkerPool(cluster, archive, warned.add)
         threads = cluster.most_workers or sum(worker.threads for worker in self._pool.present)
         self.backlog = Backlog(make_batches(jobs, max(threads, 1)))
@@ -151,7 +154,7 @@ class _Dispatcher:
             task.checkpoint = Checkpoint(*content)
             if task.checkpoint.passed:
                 self._write_failures.succeeded(address)
-                self._vigil.progressed(time.monotonic())
+                self._reporter.progressed(time.monotonic())
 
     def _settle(self, key: str) -> None:
         """Enter a batch that has ended, or whose worker has. An error is not one job's fault, so it ends the build."""
@@ -167,7 +170,7 @@ class _Dispatcher:
             self._warnings.add(f"A worker's batch will be tried again. {error}")
             self.backlog.take_back(task.batch, task.missing)
             return
-        self._vigil.progressed(now)
+        self._reporter.progressed(now)
         if abandoned or isinstance(error, KilledWorker):
             logger.warning("A worker died. What is left of its batch of %d will be tried again.", task.batch.size)
             if isinstance(error, KilledWorker) and error.last_worker.address == task.worker.address:
@@ -206,7 +209,7 @@ class _Dispatcher:
                 pool.greet(task.worker.address)
                 self._rescued |= {task.batch} if is_frozen else set()
                 self._start_seconds *= 2 if is_due else 1
-        self._vigil.waiting(self._wait(awaited), now)
+        self._reporter.waiting(self._wait(awaited), now)
 
     def _wait(self, awaited: str) -> Wait:
         if self._running:

@@ -16,14 +16,14 @@ from matquad_pipeline.api import make_rules
 from matquad_pipeline.common.doubt import Doubt, listening
 from matquad_pipeline.common.errors import Exhausted, MatquadError
 from matquad_pipeline.core.rule import Rule
-from matquad_pipeline.precise.api import precise
+from matquad_pipeline.decimal_rules.api import precise
 from matquad_pipeline.precise_rule import PreciseRule
 from matquad_pipeline.solver.threads import one_thread
 from matquad_storage import Archive, stored_bytes
 from matquad_storage.stores import open_store
 
 from ..plans.jobs import Series
-from ..plans.own_weights.snapshot import Snapshot
+from ..plans.own_weights.frozen_weight import FrozenWeight
 from ..report import Failure
 from .checkpoints import Checkpoint, by_weight
 from .exhausted import ExactRules
@@ -149,7 +149,7 @@ def _results(jobs: Sequence[Series]) -> Iterator[Rule | PreciseRule | Failure]:
 
 def _precise_rule(series: Series, n: int, digits: int) -> PreciseRule | Exception:
     try:
-        weight = series.weight.opened if isinstance(series.weight, Snapshot) else series.weight
+        weight = series.weight.opened if isinstance(series.weight, FrozenWeight) else series.weight
         return precise(weight, n, None, digits, series.kind)
     except Exception as error:
         return error

@@ -21,7 +21,7 @@ from ..clusters.choice import Cluster
 from ..plans.jobs import WORKER_BYTES
 from ..report import BuildError
 from .placement import Worker
-from .vigil import QUIET_SECONDS
+from .stalls import QUIET_SECONDS
 from .worker import cause_of, read_probe, wait_for_a_thread
 
 logger = logging.getLogger("matquad")

@@ -56,10 +56,10 @@ def read_plan(plan: str | os.PathLike[str], library: str | os.PathLike[str] | No
             raise InputError(f"{place(path, index)}: {error}") from None
     archive = Archive(_location(path, content.library, library), lean=content.lean)
     if objects:
-        from .own_weights.snapshot import Snapshot
+        from .own_weights.frozen_weight import FrozenWeight
 
         for weight in own.values():
-            if isinstance(weight, Snapshot):
+            if isinstance(weight, FrozenWeight):
                 weight.tell_apart_in(archive)
     return Plan(path, archive, list(_without_repeats(jobs)), content.slurm)
 

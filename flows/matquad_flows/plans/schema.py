@@ -17,8 +17,8 @@ from pydantic import (
 
 from matquad_pipeline.common.display import format_bytes
 from matquad_pipeline.common.errors import InputError, suggest
+from matquad_pipeline.decimal_rules.api import check_digits
 from matquad_pipeline.files.quantities import check_quantity
-from matquad_pipeline.precise.api import check_digits
 from matquad_pipeline.specs.kinds import check_kind
 from matquad_pipeline.specs.sizes import Sizes
 
@@ -99,7 +99,7 @@ def _positive(scale: float) -> float:
     return scale
 
 
-class Table(BaseModel):
+class PlanTable(BaseModel):
     """A TOML table that has no keys but its fields."""
 
     model_config = ConfigDict(strict=True, frozen=True)
@@ -117,7 +117,7 @@ class Table(BaseModel):
         return suggest(key.lower(), cls.model_fields)
 
 
-class RulesTable(Table):
+class RulesTable(PlanTable):
     """One `[[rules]]` table, which asks for every combination of its values."""
 
     weight: OneOrMore[str]
@@ -151,7 +151,7 @@ class RulesTable(Table):
         return "Move it above the first [[rules]]." if key in _TOP_KEYS else super()._advice(key)
 
 
-class CompositeTable(Table):
+class CompositeTable(PlanTable):
     """The value of `composite`: edges, or Wilson's ±width·ratio⁻ʲ for j up to `levels`, and 0."""
 
     edges: Annotated[Any, AfterValidator(_numbers)] = None
@@ -181,7 +181,7 @@ class CompositeTable(Table):
         return [0.0, *(sign * self.width * self.ratio**-j for j in range(self.levels + 1) for sign in (-1, 1))]
 
 
-class WeightTable(Table):
+class WeightTable(PlanTable):
     """One `[weights.NAME]` table: a key that defines a weight, and its options."""
 
     table: Annotated[Any, AfterValidator(_files)] = None
@@ -254,7 +254,7 @@ class WeightTable(Table):
         return super()._advice({"B": "block", "A": "operator", "spec": "family", "file": "table"}.get(key, key))
 
 
-class SlurmTable(Table):
+class SlurmTable(PlanTable):
     """The `[slurm]` table: what each job asks for, and how many there may be."""
 
     cores: Count
@@ -291,7 +291,7 @@ class SlurmTable(Table):
         return super()._advice({"queue": "partition", "time": "walltime", "mem": "memory"}.get(key, key))
 
 
-class PlanFile(Table):
+class PlanFile(PlanTable):
     """A whole plan."""
 
     library: str | None = None

@@ -92,6 +92,11 @@ def pivot(sizes: Array) -> Array:
 
 def standard_turn(C: Array) -> Array:
     """For C (r, s) of rank s, the unitary U that makes the s pivot rows of CUᴴ a positive definite matrix."""
+    return polar(C[pivot_rows(C)])[1]
+
+
+def pivot_rows(C: Array) -> list[int]:
+    """For C (r, s) of rank s, the s rows that are most independent, in ascending order."""
     rest, rows = C.copy(), []
     for _ in range(C.shape[1]):
         rest *= binary_unit(np.abs(rest).max())
@@ -99,7 +104,7 @@ def standard_turn(C: Array) -> Array:
         axis = rest[rows[-1]] / (np.linalg.norm(rest[rows[-1]]) or 1)
         rest -= np.outer(rest @ axis.conj(), axis)
         rest[rows] = 0
-    return polar(C[sorted(rows)])[1]
+    return sorted(rows)
 
 
 def padded(blocks: Iterable[Array], p: int, dtype: DTypeLike) -> Array:
@@ -120,11 +125,16 @@ def real_form(matrices: Array) -> Array:
     """Real matrices as they are; complex ones at twice the size, each entry a + bi becoming [[a, −b], [b, a]]."""
     if matrices.dtype.kind != "c":
         return np.ascontiguousarray(matrices)
-    *stack, rows, columns = matrices.shape
-    real = np.empty((*stack, 2 * rows, 2 * columns))
-    real[..., ::2, ::2] = real[..., 1::2, 1::2] = matrices.real
-    real[..., 1::2, ::2] = matrices.imag
-    real[..., ::2, 1::2] = -matrices.imag
+    return real_form_of(matrices.real, matrices.imag)
+
+
+def real_form_of(real_parts: Array, imaginary_parts: Array) -> Array:
+    """`real_form` of complex matrices that are given by their two parts, in numbers of any type."""
+    *stack, rows, columns = real_parts.shape
+    real = np.empty((*stack, 2 * rows, 2 * columns), real_parts.dtype)
+    real[..., ::2, ::2] = real[..., 1::2, 1::2] = real_parts
+    real[..., 1::2, ::2] = imaginary_parts
+    real[..., ::2, 1::2] = -imaginary_parts
     return real
 
 
@@ -192,3 +202,8 @@ def sparse_jacobi(E: Array, D: Array, ranks: ArrayLike) -> Any:
         columns.append(starts[k + right] + j)
     places = np.concatenate(rows), np.concatenate(columns)
     return sparse.csr_array((np.concatenate(values), places), shape=(starts[-1], starts[-1]))
+
+
+def columns_used(couplings: Array) -> Any:
+    """The number of columns of each padded coupling, which is the size of the block that it leads to."""
+    return np.count_nonzero(couplings.any(axis=-2), axis=-1)

@@ -13,7 +13,7 @@ from ..common.arrays import EPS, Array
 from ..common.doubt import note
 from ..common.errors import AccuracyError, InputError
 from ..common.limits import positive_integer
-from .quadrature_sum import Values
+from .quadrature_sum import AtNodes
 from .rule import Rule
 
 # Rules of nearly equal size agree long before they are right, so each is this much larger than the last, and the
@@ -67,8 +67,8 @@ class _Sums(dict[int, _Sum]):
     def __missing__(self, n: int) -> _Sum:
         rule = self._get(n)
         self.weight, self.p = rule.weight, rule.p
-        f = Values.of("F", self._F, rule.nodes, rule.p, self._vectorized)
-        g = None if self._G is None else Values.of("G", self._G, rule.nodes, rule.p, self._vectorized)
+        f = AtNodes.of("F", self._F, rule.nodes, rule.p, self._vectorized)
+        g = None if self._G is None else AtNodes.of("G", self._G, rule.nodes, rule.p, self._vectorized)
         terms, noise = rule._terms.rounding(f, g)
         jumps = _jumps(rule, f, g, self._nodes_before) + (_jumps(rule, g, f, self._nodes_before) if g else 0)
         self._nodes_before = rule.nodes
@@ -174,7 +174,7 @@ def _distance(a: Array, b: Array) -> float:
     return float(np.abs(a - b).max(initial=0))
 
 
-def _jumps(rule: Rule, f: Values, other: Values | None, other_nodes: Array) -> float:
+def _jumps(rule: Rule, f: AtNodes, other: AtNodes | None, other_nodes: Array) -> float:
     """The sum over the jumps of f of their height times the weights on both sides.
 
     Rules can agree on a jump by symmetry, wherever it lies between their middle nodes. That the weights beside it bound
@@ -201,4 +201,4 @@ def _jumps(rule: Rule, f: Values, other: Values | None, other_nodes: Array) -> f
     steps[1:-2] = heights[1:-1] * steep
     steps = np.maximum(steps, np.roll(steps, 1, axis=0))
     at_nodes = np.repeat(steps, np.diff(starts, append=k), axis=0).reshape(f.array.shape)
-    return rule._terms.rounding(Values(at_nodes, float(steps.max())), other)[0] / 2
+    return rule._terms.rounding(AtNodes(at_nodes, float(steps.max())), other)[0] / 2

@@ -10,11 +10,10 @@ from typing import Any, Self
 
 import numpy as np
 
-from ..common.arrays import Array, adjoint, hermitian_part, padded, sparse_jacobi
+from ..common.arrays import Array, adjoint, columns_used, hermitian_part, padded, sparse_jacobi
 from ..common.errors import InputError
 from ..common.log_scaled import log_abs
 from .recurrence import Recurrence, Remainders, couplings_kept
-from .standard_form import columns_used
 
 MASS_RANGE = (1e-290, 1e300)
 

@@ -28,14 +28,14 @@ _RUN = 2048
 _REFINED_BELOW = 1e-5
 
 
-class Values(NamedTuple):
+class AtNodes(NamedTuple):
     """An integrand at k nodes: (k,) for scalars, or (k, q, p) for matrices."""
 
     array: Array
     largest: float
 
     @classmethod
-    def of(cls, name: str, F: Integrand, nodes: Array, p: int, vectorized: bool) -> "Values":
+    def of(cls, name: str, F: Integrand, nodes: Array, p: int, vectorized: bool) -> "AtNodes":
         vectorized = flag("vectorized", vectorized)
         if callable(F):
             F = F(nodes) if vectorized else [F(x) for x in nodes.tolist()]
@@ -95,7 +95,7 @@ class Weights:
         matrices[faint] = sizes[:, None, None] * (V.swapaxes(1, 2) @ V.conj())
         return matrices
 
-    def integral(self, f: Values, g: Values | None) -> Array:
+    def integral(self, f: AtNodes, g: AtNodes | None) -> Array:
         """The sum, with a warning if it overflows, or if F or G annihilates the root vectors to rounding."""
         total = self.sum(f, g)
         if len(self._roots) > 1 and 3 in (f.array.ndim, g and g.array.ndim) and self._may_cancel(f, g, total):
@@ -108,7 +108,7 @@ class Weights:
                 )
         return total
 
-    def _may_cancel(self, f: Values, g: Values | None, total: Array) -> bool:
+    def _may_cancel(self, f: AtNodes, g: AtNodes | None, total: Array) -> bool:
         """Two cheap bounds on the rounding, of which the first settles most sums, and the second most others."""
         if not total.size:
             return False
@@ -119,7 +119,7 @@ class Weights:
             sizes = np.minimum(np.sqrt(self.traces) * math.sqrt(self._largest), self.traces / _REFINED_BELOW)
             return not (sizes * _norms(f.array)) @ (_norms(g.array) if g else np.ones(len(sizes))) <= limit
 
-    def sum(self, f: Values, g: Values | None) -> Array:
+    def sum(self, f: AtNodes, g: AtNodes | None) -> Array:
         """Σ F(xᵢ) Λᵢ G(xᵢ)ᴴ as a matrix. No g stands for I."""
         # This bounds every product on the way, and by how much an underflow in one of them is magnified.
         reach = self._roots.size * (1 + self._largest) * (1 + f.largest) * (1 + g.largest if g else 1)
@@ -136,7 +136,7 @@ class Weights:
             note("The integral overflows float64. Scale the integrand down.")
         return total
 
-    def rounding(self, f: Values, g: Values | None) -> tuple[float, float]:
+    def rounding(self, f: AtNodes, g: AtNodes | None) -> tuple[float, float]:
         """The largest entry of the sum of the terms' moduli, and the largest error that rounding makes in FV and GV."""
         units, scales, shift = self._balanced(f, g)
         moduli = np.abs(self.vectors)
@@ -174,7 +174,7 @@ class Weights:
         weights = self._matrices if g is None else self._matrices * g.conj()[:, None, None]
         return _pairwise(f.swapaxes(0, 1).reshape(f.shape[1], k * p), weights.reshape(k * p, p))
 
-    def _balanced(self, f: Values, g: Values | None) -> tuple[tuple[Array, Array], tuple[Array, Array], int]:
+    def _balanced(self, f: AtNodes, g: AtNodes | None) -> tuple[tuple[Array, Array], tuple[Array, Array], int]:
         """F and G at size 1 in each node, a factor of about equal size for each, and a power of two for the sum."""
         f_unit, f_exponents = _normalised(f.array)
         g_unit, g_exponents = _normalised(g.array) if g else (np.ones(len(f_unit)), 0)

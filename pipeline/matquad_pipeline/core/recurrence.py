@@ -11,16 +11,25 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..common.arrays import EPS, Array, as_numbers, hermitian_part, not_hermitian, read_only, sparse_jacobi
+from ..common.arrays import (
+    EPS,
+    Array,
+    as_numbers,
+    columns_used,
+    hermitian_part,
+    not_hermitian,
+    read_only,
+    sparse_jacobi,
+)
 from ..common.display import Summarised, Summary, first_and_last, spectrum
 from ..common.errors import InputError
 from ..common.limits import check_size, positive_integer
 from .continued_fraction import resolvent
 from .orthonormal import Polynomials
-from .standard_form import columns_used, first_coupling, standard_form
+from .standard_form import first_coupling, standard_form
 
-# The relative error of coefficients that were computed with their remainders.
-_WITH_REMAINDERS = 1e-24
+# The relative error of coefficients that were computed in high precision, and kept with their remainders.
+REFINED = 1e-24
 
 
 class Remainders(NamedTuple):
@@ -29,6 +38,13 @@ class Remainders(NamedTuple):
     E: Array
     D: Array
     mass_root: Array
+    accuracy: float = EPS
+    """The relative error of the blocks with these added. The remainders of a mere shift do not improve it."""
+
+    @classmethod
+    def of(cls, recurrence: "Recurrence") -> "Remainders":
+        """Those of a recurrence, or zeros if it has none."""
+        return recurrence.remainders or cls(0 * recurrence.E, 0 * recurrence.D, 0 * recurrence.mass_root)
 
 
 class Recurrence(Summarised):
@@ -39,7 +55,7 @@ class Recurrence(Summarised):
     makes them so. A singular one lowers the rank of all later blocks. For p = 1, plain lists of numbers will do.
     """
 
-    __slots__ = ("_D", "_E", "_exact", "_made", "_mass", "_mass_root", "_remainders", "_replica", "_written")
+    __slots__ = ("_D", "_E", "_made", "_mass", "_mass_root", "_remainders", "_replica", "_written")
 
     def __init__(self, E: ArrayLike, D: ArrayLike, mass: ArrayLike | None = None) -> None:
         diagonal = _blocks("E", E)
@@ -54,16 +70,15 @@ class Recurrence(Summarised):
         diagonal, coupling, total = hermitian_part(diagonal).astype(dtype), coupling.astype(dtype), total.astype(dtype)
         root = first_coupling(total, diagonal, coupling)
         couplings = np.concatenate([root[:, None], [coupling, np.zeros_like(coupling)]], axis=1)
-        self._hold_parts(np.array([diagonal, np.zeros_like(diagonal)]), couplings, total, ranks_known=False)
-        self._exact = True
-        if self._remainders:  # Turning rounds the blocks, and `mq.precise` needs them as they were.
-            self._written: tuple[Array, Array] | None = diagonal, coupling
+        self._hold_parts(np.array([diagonal, np.zeros_like(diagonal)]), couplings, total, EPS**2, ranks_known=False)
+        # Turning rounds the blocks, and `mq.precise` needs them as they were.
+        self._written = (diagonal, coupling) if self._remainders else (self._E, self._D)
 
     @classmethod
     def of_parts(cls, E: Array, couplings: Array, mass: Array) -> Self:
-        """From any blocks E and couplings (a factor of the mass, D₁, …), each given as a sum of two: (2, …, p, p)."""
+        """From refined blocks E and couplings (a factor of the mass, D₁, …), each a sum of two: (2, …, p, p)."""
         self = cls.__new__(cls)
-        self._hold_parts(E, couplings, mass, ranks_known=True)
+        self._hold_parts(E, couplings, mass, REFINED, ranks_known=True)
         return self
 
     @classmethod
@@ -80,17 +95,18 @@ class Recurrence(Summarised):
     ) -> Self:
         """Wrap arrays of one dtype that already follow the conventions, without checking or copying them.
 
-        `exact` says that they define the weight, as a user's do, and are not the rounded coefficients of another.
+        `exact` says that they define the weight, as a user's do; `written` gives such blocks before they were turned.
         """
         self = cls.__new__(cls)
         self._hold(read_only(E), read_only(D), read_only(mass), read_only(mass_root), remainders, replica)
-        self._exact, self._written = exact, written
+        self._written = written or ((self._E, self._D) if exact else None)
         return self
 
-    def _hold_parts(self, E: Array, couplings: Array, mass: Array, *, ranks_known: bool) -> None:
+    def _hold_parts(self, E: Array, couplings: Array, mass: Array, accuracy: float, *, ranks_known: bool) -> None:
         E, couplings = standard_form(E, couplings, ranks_known=ranks_known)
         couplings = couplings[:, : 1 + couplings_kept(couplings[0, 0], couplings[0, 1:], E.shape[1])]
-        rest = Remainders(E[1], couplings[1, 1:], couplings[1, 0]) if E[1].any() or couplings[1].any() else None
+        is_rounded = E[1].any() or couplings[1].any()
+        rest = Remainders(E[1], couplings[1, 1:], couplings[1, 0], accuracy) if is_rounded else None
         E, couplings = read_only(E[0]), read_only(couplings[0])
         self._hold(E, couplings[1:], read_only(mass), couplings[0], rest, None)
 
@@ -98,7 +114,8 @@ class Recurrence(Summarised):
         self, E: Array, D: Array, mass: Array, root: Array, rest: Remainders | None, replica: "Recurrence | None"
     ) -> None:
         self._E, self._D, self._mass, self._mass_root = E, D, mass, root
-        self._remainders, self._replica, self._exact, self._written = rest, replica, False, None
+        self._remainders, self._replica = rest, replica
+        self._written = None
         self._made: Polynomials | None = None
 
     @property
@@ -130,6 +147,11 @@ class Recurrence(Summarised):
     def replica(self) -> "Recurrence | None":
         """The same recurrence, up to a factor in the mass, computed with other rounding, if that was done."""
         return self._replica
+
+    @property
+    def as_written(self) -> tuple[Array, Array] | None:
+        """E and D as a user gave them, which define a weight exactly; None if they were computed from a weight."""
+        return self._written
 
     @property
     def n(self) -> int:
@@ -166,10 +188,10 @@ class Recurrence(Summarised):
         if n == len(self._E) and count == len(self._D):
             return self
         rest, replica = self._remainders, self._replica and self._replica.truncated(n)
-        rest = rest and Remainders(rest.E[:n], rest.D[:count], rest.mass_root)
+        rest = rest and rest._replace(E=rest.E[:n], D=rest.D[:count])
         front = self.__new__(type(self))
         front._hold(self._E[:n], self._D[:count], self._mass, self._mass_root, rest, replica)
-        front._exact, front._written = self._exact, self._written
+        front._written = self._written
         return front
 
     def evaluate(self, x: ArrayLike, derivative: int = 0) -> Array:
@@ -196,11 +218,9 @@ class Recurrence(Summarised):
 
     def _polynomials(self) -> Polynomials:
         if self._made is None:
-            rest = self._remainders or Remainders(0 * self._E, 0 * self._D, 0 * self._mass_root)
+            rest = Remainders.of(self)
             couplings = np.array([np.concatenate([of.mass_root[None], of.D]) for of in (self, rest)])
-            # A shift leaves remainders in E, and a companion rule in its last D, however rough the rest is.
-            refined = self._replica is None and couplings[1, : max(self.n - 1, 1)].any()
-            accuracy = EPS**2 * bool(self._remainders) if self._exact else _WITH_REMAINDERS if refined else EPS
+            accuracy = 0.0 if self._written and not self._remainders else rest.accuracy
             self._made = Polynomials(np.array([self._E, rest.E]), couplings, columns_used(couplings[0]), accuracy)
         return self._made
 
@@ -233,7 +253,7 @@ class Recurrence(Summarised):
     def __reduce__(self) -> tuple[object, ...]:
         # Pickled arrays come back writeable unless they pass through here.
         arrays = self._E, self._D, self._mass, self._mass_root
-        return self.unchecked, (*arrays, self._remainders, self._replica, self._exact, self._written)
+        return self.unchecked, (*arrays, self._remainders, self._replica, bool(self._written), self._written)
 
     def __repr__(self) -> str:
         return f"Recurrence(n={self.n}, p={self.p})"

@@ -11,10 +11,10 @@ from numpy.typing import ArrayLike
 from ..common.arrays import Array, as_numbers, outer_sums, read_only
 from ..common.display import Summarised, Summary, counted, exponential, first_and_last
 from ..common.errors import InputError
-from ..specs.kinds import degree_of
+from ..specs.kinds import KIND_TABLE, degree_of
 from . import upward
 from .interpolant import Interpolant
-from .quadrature_sum import Integrand, Values, Weights
+from .quadrature_sum import AtNodes, Integrand, Weights
 from .recurrence import Recurrence, block_identities
 from .weight import Weight
 
@@ -23,7 +23,6 @@ if TYPE_CHECKING:
     from xarray import Dataset
 
 _ARRAYS = ("nodes", "multiplicities", "weights", "log_scales", "root_vectors")
-_REFLECTED = {"radau_left": "radau_right", "radau_right": "radau_left"}
 _ENTRIES_AT_ONCE = 2**16
 
 
@@ -91,8 +90,8 @@ class Rule(Summarised):
         Weights that underflow count at their true size.
         """
         nodes, p = self.nodes, len(self.root_vectors)
-        f = Values.of("F", F, nodes, p, vectorized)
-        return self._terms.integral(f, None if G is None else Values.of("G", G, nodes, p, vectorized))
+        f = AtNodes.of("F", F, nodes, p, vectorized)
+        return self._terms.integral(f, None if G is None else AtNodes.of("G", G, nodes, p, vectorized))
 
     @cached_property
     def _terms(self) -> Weights:
@@ -107,7 +106,7 @@ class Rule(Summarised):
 
         Where blocks lose rank there are many, and this is the one made of the Pₖ. It follows F only on the range of W.
         """
-        return self._basis.interpolant(Values.of("F", F, self.nodes, self.p, vectorized).array)
+        return self._basis.interpolant(AtNodes.of("F", F, self.nodes, self.p, vectorized).array)
 
     @cached_property
     def _basis(self) -> "upward.CardinalBasis":
@@ -143,7 +142,7 @@ class Rule(Summarised):
             return moved
         columns = np.argsort(-np.repeat(np.arange(len(self.nodes)), self.multiplicities), kind="stable")
         arrays = {name: getattr(moved, name)[::-1].copy() for name in _ARRAYS[:-1]}
-        kind = _REFLECTED.get(self.kind, self.kind)
+        kind = (self.kind in KIND_TABLE and KIND_TABLE[self.kind].mirror) or self.kind
         return replace(moved, kind=kind, root_vectors=np.ascontiguousarray(self.root_vectors[:, columns]), **arrays)
 
     def mapped(self, a: float, b: float) -> Self:

@@ -4,11 +4,9 @@ Each Pₖ is turned by a unitary factor, and loses the rows that nothing couples
 float64 blocks, and what that takes is kept: every array here has two parts, (2, …), whose sum is the value.
 """
 
-from typing import Any
-
 import numpy as np
 
-from ..common.arrays import EPS, Array, adjoint, not_hermitian, padded, polar, standard_turn
+from ..common.arrays import EPS, Array, adjoint, columns_used, not_hermitian, padded, polar, standard_turn
 from ..common.errors import InputError
 from ..common.graded_polar import from_smaller_rows, polar_turn
 
@@ -16,11 +14,6 @@ from ..common.graded_polar import from_smaller_rows, polar_turn
 _HARMLESS_CONDITION = 1e3
 # Relative to its neighbours, an entry or an eigenvalue that ought to be zero may be this large.
 _ROUNDING = 1e-13
-
-
-def columns_used(couplings: Array) -> Any:
-    """The number of columns of each padded coupling, which is the size of the block that it leads to."""
-    return np.count_nonzero(couplings.any(axis=-2), axis=-1)
 
 
 def first_coupling(mass: Array, E: Array, D: Array) -> Array:

@@ -12,7 +12,7 @@ from ..common.errors import InputError
 from ..common.log_scaled import Scaled, from_logs, log_abs, scaled
 from ..core.block_jacobi import MASS_RANGE
 from ..core.parts.density import Density, Values
-from ..core.recurrence import Recurrence, Remainders
+from ..core.recurrence import REFINED, Recurrence, Remainders
 from ..core.zeros import Zeros
 from .classical import Classical, Jacobi, Mass
 from .member import Member
@@ -36,7 +36,7 @@ def _with_diagonal_mass(blocks: Array, masses: Sequence[Mass]) -> Recurrence:
     for j, entry in enumerate(masses):
         mass[0, j, j], (mass[1, j, j], mass[2, j, j]) = float(entry), entry.root
     return Recurrence.unchecked(
-        blocks[0, 0], blocks[1, 0], mass[0], mass[1], Remainders(blocks[0, 1], blocks[1, 1], mass[2])
+        blocks[0, 0], blocks[1, 0], mass[0], mass[1], Remainders(blocks[0, 1], blocks[1, 1], mass[2], REFINED)
     )
 
 

@@ -11,17 +11,19 @@ from typing import Any
 import numpy as np
 
 from ..common.arrays import Array, adjoint, mirrored
+from ..common.comparison import site_gaps
 from ..common.errors import AccuracyError
 from ..common.log_scaled import Scaled, from_logs, log_abs
+from ..common.rising_precision import doubling, until_agreed
 from ..core.parts.density import Density, Values
-from ..core.recurrence import Recurrence, Remainders
+from ..core.recurrence import REFINED, Recurrence, Remainders
 from .classical import Classical, Laguerre, Mass
 from .closed_forms import MASS_BITS, require_representable
 from .member import Member
 
 # Far beyond float64, because the smallest weights magnify errors in the recurrence.
 _AGREEMENT = 1e-24
-_PRECISIONS = (192, 384, 768, 1536)
+_FIRST_BITS, _MOST_BITS = 192, 1536
 _MAX_SECONDS = 1800
 # A root vector is mass^(1/2) times a vector known to 31 digits, and must keep 13 of them.
 _MAX_ROOT_CONDITION = 1e18
@@ -91,7 +93,8 @@ class Exponential(Member):
             require_representable(self.name, [mass[j, j] * scale for j in range(self.p)])
             D[:, 0], mass = split_matrix(root * scale.sqrt()), split_matrix(mass * scale)[0]
         (E, E_rest), (D, D_rest) = mirrored(E), mirrored(D)
-        return Recurrence.unchecked(E, D[1:], mirrored(mass), D[0], Remainders(E_rest, D_rest[1:], D_rest[0]))
+        rest = Remainders(E_rest, D_rest[1:], D_rest[0], REFINED)
+        return Recurrence.unchecked(E, D[1:], mirrored(mass), D[0], rest)
 
     def _in_double_double(self, n: int) -> tuple[Array, Array] | None:
         from ..kernels.compiled import exponential_lanczos
@@ -115,22 +118,22 @@ class Exponential(Member):
                 f"{what} is out of reach: its mass has a condition number above {_MAX_ROOT_CONDITION**2:.0e}, "
                 "so its smaller weights would be lost. Reduce |a| or p."
             )
-        for bits in _PRECISIONS:
+
+        def blocks(bits: int) -> tuple[Array, Array] | None:
             if (seconds := 2 * self._precise_seconds(n, bits)) > _MAX_SECONDS:
                 raise AccuracyError(
                     f"{what} is so ill-conditioned that it needs {bits} bits or more, which would take about "
                     f"{seconds / 60:,.0f} minutes; the limit is {_MAX_SECONDS // 60}. Reduce n, p or |a|."
                 )
-            rough = precise_lanczos(self._scalar, n, self.p, self._a, bits)
-            fine = rough and precise_lanczos(self._scalar, n, self.p, self._a, bits + 32)
-            if rough and fine and _agree(rough, fine):
-                return fine
-        raise AccuracyError(f"{what} does not settle even with {_PRECISIONS[-1]} bits. Reduce n, p or |a|.")
+            return precise_lanczos(self._scalar, n, self.p, self._a, bits)
+
+        precisions = doubling(_FIRST_BITS, _MOST_BITS, guard=32)
+        if runs := until_agreed(blocks, lambda rough, fine: _agree(rough.result, fine.result), precisions):
+            return runs[1].result
+        raise AccuracyError(f"{what} does not settle even with {_MOST_BITS} bits. Reduce n, p or |a|.")
 
 
 def _agree(first: tuple[Array, Array], second: tuple[Array, Array]) -> bool:
-    """Whether two runs give the same Eₖ and Dₖ₊₁, relative to the size of the latter."""
-    (E, D), (other_E, other_D) = first, second
-    sizes = np.abs(D[0, 1:]).max(axis=(1, 2)) + 1e-6 * np.abs(E[0]).max(axis=(1, 2))
-    gaps = (np.abs(gap[0] + gap[1]).max(axis=(1, 2)) for gap in (E - other_E, D[:, 1:] - other_D[:, 1:]))
-    return all((gap <= _AGREEMENT * sizes).all() for gap in gaps)
+    """Whether two runs give the same E and D. Far from the origin, the weights feel an error in E as one in D."""
+    chains = ((E, couplings[:, 1:]) for E, couplings in (first, second))
+    return bool((site_gaps(*chains, diagonal_share=1e-6) <= _AGREEMENT).all())

@@ -26,7 +26,7 @@ class Slot(NamedTuple):
     imaginary: bool = False
 
 
-class Layout(NamedTuple):
+class ColumnLayout(NamedTuple):
     """The slot of each column, and the name of their layout if only their number has told it."""
 
     slots: list[Slot]
@@ -38,7 +38,9 @@ class Layout(NamedTuple):
         return f"{'real and imaginary parts of ' * bool(paired)}{entries} of one {p}×{p} matrix"
 
 
-def choose(source: str, count: int, names: Sequence[str], layout: str | None, *, in_pairs: bool = False) -> Layout:
+def choose(
+    source: str, count: int, names: Sequence[str], layout: str | None, *, in_pairs: bool = False
+) -> ColumnLayout:
     """The slots of `count` columns, from `layout`, or else their names, or else their number.
 
     With `in_pairs`, the columns are known to be the two parts of entries that are complex on the diagonal too.
@@ -58,13 +60,13 @@ def choose(source: str, count: int, names: Sequence[str], layout: str | None, *,
                 f"{source}: layout={layout!r} takes each real part and then its imaginary part, unlike the names "
                 f"{', '.join(names)}. Put them in that order with columns."
             )
-        return Layout(slots)
+        return ColumnLayout(slots)
     if count == 1:
-        return Layout([Slot(0, 0)])
+        return ColumnLayout([Slot(0, 0)])
     if is_complete:
-        return Layout(named)
+        return ColumnLayout(named)
     if in_pairs and count == 2 and parts not in (["re", "re"], ["im", "im"]):
-        return Layout([Slot(0, 0), Slot(0, 0, True)][:: -1 if parts == ["im", "re"] else 1])
+        return ColumnLayout([Slot(0, 0), Slot(0, 0, True)][:: -1 if parts == ["im", "re"] else 1])
     other = "" if in_pairs or count % 2 else ' For the two parts of a retarded function, set quantity="retarded".'
     if named or (any(parts) and not (in_pairs and parts == ["re", "im"] * (count // 2))):
         raise InputError(
@@ -72,7 +74,7 @@ def choose(source: str, count: int, names: Sequence[str], layout: str | None, *,
             f"Set layout to one of {', '.join(LAYOUTS)}, and if need be choose the columns with columns."
         )
     # Two columns are far more often two curves, or a value and its error, than one complex number.
-    fits = [Layout(slots, name) for name in _USUAL[2 * in_pairs :] if count != 2 and (slots := _fit(name, count))]
+    fits = [ColumnLayout(slots, name) for name in _USUAL[2 * in_pairs :] if count != 2 and (slots := _fit(name, count))]
     if len(fits) == 1:
         return fits[0]
     curve = f"For one of several curves, set columns, as in columns={[1, 2, 3] if in_pairs else [1, 2]}."

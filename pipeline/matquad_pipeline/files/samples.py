@@ -12,20 +12,20 @@ from ..common.errors import InputError
 from .containers import NUMPY, WORKBOOKS, array_grid, ending, only_array, read_arrays, read_grid
 from .delimited import TextGrid
 from .grid import Columns, FilePath, Grid
-from .layouts import Layout, assemble, choose, is_entry_name
+from .layouts import ColumnLayout, assemble, choose, is_entry_name
 from .lines import Lines
 
 Paths: TypeAlias = FilePath | Sequence[Sequence[FilePath]]
 
 
-class Samples(NamedTuple):
+class FileSamples(NamedTuple):
     """Matrices W, of shape (m, p, p), at m values of x, and the rows and columns that they came from."""
 
     x: Array
     W: Array
     name: str
     grid: Grid
-    layout: Layout
+    layout: ColumnLayout
 
 
 def read_moments(path: FilePath, layout: str | None = None, lines: Lines | None = None) -> Array:
@@ -71,14 +71,16 @@ def read_samples(
     lines: Lines | None = None,
     *,
     retarded: bool = False,
-) -> Samples:
+) -> FileSamples:
     """The rows of a file, or of a nested list of files. `retarded` matrices are complex, and need not be Hermitian."""
     if isinstance(path, list | tuple):
         return _entry_files(path, lambda one: _one_file(one, columns, layout, lines, retarded))
     return _one_file(path, columns, layout, lines, retarded)
 
 
-def _one_file(path: Any, columns: Columns | None, layout: str | None, lines: Lines | None, retarded: bool) -> Samples:
+def _one_file(
+    path: Any, columns: Columns | None, layout: str | None, lines: Lines | None, retarded: bool
+) -> FileSamples:
     if ending(path) in NUMPY:
         grid, layout = _numpy_table(path, columns, layout, lines)
     else:
@@ -96,7 +98,7 @@ def _one_file(path: Any, columns: Columns | None, layout: str | None, lines: Lin
     if (rows := np.flatnonzero(x.imag)).size:
         raise InputError(f"{grid.where(rows[0])}: x is {x[rows[0]]}, but must be real.")
     W = assemble(values[:, 1:], found.slots, hermitian=not retarded)
-    return Samples(x.real.copy(), W, Path(path).name, grid, found)
+    return FileSamples(x.real.copy(), W, Path(path).name, grid, found)
 
 
 def _require_x_first(grid: Grid, first: Array) -> None:
@@ -151,13 +153,13 @@ def _flattened(
     return array_grid(path, table, lines), layout
 
 
-def _entry_files(paths: Sequence[Any], read_one: Callable[[Any], Samples]) -> Samples:
+def _entry_files(paths: Sequence[Any], read_one: Callable[[Any], FileSamples]) -> FileSamples:
     """The samples of a matrix whose entries each have a file."""
     p = len(paths)
     if p == 0 or not all(isinstance(row, list | tuple) and len(row) == p for row in paths):
         raise InputError("A list of files must be square, with one for each entry, as in [[a, b], [b, c]].")
     flat = [path for row in paths for path in row]
-    read: dict[str, Samples] = {}
+    read: dict[str, FileSamples] = {}
     for path in flat:
         if str(path) not in read:
             entry = read[str(path)] = read_one(path)
@@ -169,7 +171,7 @@ def _entry_files(paths: Sequence[Any], read_one: Callable[[Any], Samples]) -> Sa
     return first._replace(W=W, name="+".join(entry.name for entry in read.values()))
 
 
-def _require_same_x(first: Samples, other: Samples) -> None:
+def _require_same_x(first: FileSamples, other: FileSamples) -> None:
     shared = min(len(first.x), len(other.x))
     advice = "All files of a list need the same x; interpolate them to one grid."
     if (rows := np.flatnonzero(first.x[:shared] != other.x[:shared])).size:

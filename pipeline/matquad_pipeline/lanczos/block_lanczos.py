@@ -6,7 +6,7 @@ which a point far out in the tail of a weight needs.
 
 import math
 from collections.abc import Callable, Sequence
-from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -21,6 +21,8 @@ BREAKDOWN = 1e-13
 _ALL_CANCELLED = 1e-140
 # Dividing by a coupling this far below its neighbours would cost a block its orthogonality to the two before it.
 _WEAK = 1e-2
+# Couplings within this factor of each other are on one scale.
+_ALIKE = 1e3
 _MAX_BASIS_ENTRIES = 2**24
 
 
@@ -71,8 +73,8 @@ class Lanczos:
         if neighbours and not len(basis) and np.linalg.eigvalsh(Z @ adjoint(Z))[0] < (_WEAK * scale) ** 2:
             basis = np.vstack(neighbours)
         _project_out(Z, basis)
-        is_real = partial(_is_real, self._times, Q, previous, self._floor)
-        coupling, self._Q = _orthonormal(Z, self._floor, scale, basis, is_real)
+        signal = _Signal(self._times, Q, previous, self._floor)
+        coupling, self._Q = _orthonormal(Z, self._floor, scale, basis, signal)
         self._D.append(coupling)
         self._largest = max(self._largest, scale, np.abs(coupling).max(initial=0))
         if len(self._basis) and len(self._Q):
@@ -89,32 +91,38 @@ def _mixed(C: Array, Q: Array) -> Array:
     return C * Q if C.size == 1 else C @ Q
 
 
-def _is_real(
-    times: Callable[[Array], Array],
-    Q: Array,
-    previous: Array | None,
-    floor: float,
-    mixture: Array,
-    rest: Array,
-    known: Array,
-) -> bool:
-    """Whether the tiny `rest` of a mixture of the rows of QA, outside the `known` rows, belongs to the weight.
+class _Signal(NamedTuple):
+    """Tells a tiny new direction that belongs to the weight from one that rounding has left, after the block Q."""
 
-    It does if the couplings have come down to it step by step, as in a Wilson chain. It does if rounding the entries of
-    A and Q would leave far less, as beside a faint point. And it does if the next block is as small as this coupling,
-    but above rounding, as after one far eigenvalue.
-    """
-    size = _length(rest)
-    if previous is not None and size > 1e-3 * np.linalg.svd(previous, compute_uv=False)[-1]:
-        return True
-    inner, outer = np.random.default_rng(0).standard_normal((2, *Q.shape))
-    noise = mixture[None] @ (outer * times(inner * Q))
-    _project_out(noise, known)
-    if size > (blur := floor * _length(noise)):
-        return True
-    following = times(rest / size)
-    _project_out(following, known)
-    return 1e-3 * blur < _length(following) < 1e3 * size
+    times: Callable[[Array], Array]
+    Q: Array
+    previous: Array | None
+    floor: float
+
+    def is_in(self, mixture: Array, rest: Array, known: Array) -> bool:
+        """For the `rest` of a `mixture` of the rows of QA, outside the `known` rows."""
+        size = _length(rest)
+        if self._follows_the_last_coupling(size):
+            return True
+        noise = self._noise(mixture, known)
+        return size > noise or self._leads_to_its_own_scale(rest / size, size, noise, known)
+
+    def _follows_the_last_coupling(self, size: float) -> bool:
+        """As in a Wilson chain, where the couplings come down step by step."""
+        return self.previous is not None and size > np.linalg.svd(self.previous, compute_uv=False)[-1] / _ALIKE
+
+    def _noise(self, mixture: Array, known: Array) -> float:
+        """What rounding the entries of A and Q would leave. Beside a faint point, that is far below their norms."""
+        inner, outer = np.random.default_rng(0).standard_normal((2, *self.Q.shape))
+        noise = mixture[None] @ (outer * self.times(inner * self.Q))
+        _project_out(noise, known)
+        return self.floor * _length(noise)
+
+    def _leads_to_its_own_scale(self, direction: Array, size: float, noise: float, known: Array) -> bool:
+        """As after one far eigenvalue: the next block is as small as this coupling, yet more than rounding."""
+        following = self.times(direction)
+        _project_out(following, known)
+        return noise / _ALIKE < _length(following) < _ALIKE * size
 
 
 def _length(row: Array) -> float:
@@ -144,7 +152,7 @@ def _project_out(Z: Array, basis: Array) -> None:
 
 
 def _orthonormal(
-    Z: Array, floor: float, scale: float, basis: Array, is_real: Callable[..., bool] = lambda *_: False
+    Z: Array, floor: float, scale: float, basis: Array, signal: _Signal | None = None
 ) -> tuple[Array, Array]:
     """(C, Q) with Z = CQ and orthonormal rows Q, of which there are fewer if Z has low rank. A square C is positive."""
     room = Z.shape[1] - len(basis)
@@ -161,7 +169,9 @@ def _orthonormal(
         rest, known = sizes[i] * Q[i : i + 1], np.vstack([basis, Q[:i]])
         _project_out(rest, known)
         size = _length(rest)
-        if size < max(_ALL_CANCELLED * sizes[i], 1e-290) or not is_real(axes[:, i].conj(), rest, known):
+        if size < max(_ALL_CANCELLED * sizes[i], 1e-290) or not (
+            signal and signal.is_in(axes[:, i].conj(), rest, known)
+        ):
             C, Q, rank = C[:, :i], Q[:i], i
             break
         C[:, i], Q[i] = size * axes[:, i], rest / size

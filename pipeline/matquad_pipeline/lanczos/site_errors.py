@@ -1,11 +1,11 @@
 """From which site on a computed recurrence is no longer right, judged by the size of the blocks at that site."""
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 
-from ..common.arrays import EPS, Array, adjoint
+from ..common.arrays import EPS, Array, adjoint, padded
+from ..common.comparison import site_gaps
 from ..common.doubt import note
 from ..core.block_jacobi import BlockJacobi
 
@@ -31,15 +31,14 @@ class UnsureSites(NamedTuple):
 
 def disagreement(first: BlockJacobi, second: BlockJacobi, tolerance: float = TOLERANCE) -> UnsureSites | None:
     """Where two runs part: in a D relative to itself, or in an E relative to the blocks of its row."""
-    errors, shift = np.full(len(first.E), math.inf), first.centre - second.centre
-    for k, (E, other) in enumerate(zip(first.E, second.E, strict=False)):
-        pairs = list(zip(first.D[k + 1 : k + 2], second.D[k + 1 : k + 2], strict=False))
-        if E.shape != other.shape or any(a.shape != b.shape for a, b in pairs):
-            break
-        row = max(_size(block) for block in [E, *first.D[max(k, 1) : k + 2]]) + 1e-3 * abs(first.centre)
-        errors[k] = _size(E - other + shift * np.eye(len(E))) / (row or 1)
-        errors[k] = max([errors[k], *(_size(a - b) / (_size(a) or 1) for a, b in pairs)])
-    return _first_above(errors, tolerance)
+    p, dtype = len(first.D[0]), np.result_type(first.D[0], second.D[0], *first.E[:1])
+    shift = second.centre - first.centre
+    shifted = [E + shift * np.eye(len(E)) for E in second.E]
+    chains = (
+        (padded(E, p, dtype)[None], padded(D[1:], p, dtype)[None]) for E, D in ((first.E, first.D), (shifted, second.D))
+    )
+    # Subtracting the centre has rounded the points by some 1e-16 of it.
+    return _first_above(site_gaps(*chains, floor=1e-3 * abs(first.centre)), tolerance)
 
 
 def loss_of_orthogonality(jacobi: BlockJacobi) -> UnsureSites | None:

@@ -7,6 +7,8 @@ import numpy as np
 from flint import acb, acb_mat, arb, arb_mat
 
 from ..common.arrays import Array
+from ..common.comparison import site_gaps
+from ..common.rising_precision import Run, doubling, until_agreed
 from .arithmetic import Matrix, Real, precision, split
 
 _FIRST_BITS = 192
@@ -19,18 +21,22 @@ def precise_blocks(A: Any, Z: Array, ranks: Sequence[int], seconds: float) -> tu
     Both come as sums of two, (2, …, p, p). `ranks` bounds the size of each block, and of the one after the last E.
     None if that would take longer than about so many `seconds`.
     """
-    dimension, p, bits, before = sum(ranks), len(Z), _FIRST_BITS, None
+    dimension, p = sum(ranks), len(Z)
     one_run = 6e-7 * dimension * (A.nnz + len(A.indptr) * (6 * p + dimension / 4)) * (3 if np.iscomplexobj(Z) else 1)
-    while (seconds := seconds - one_run * bits / _FIRST_BITS * (1 if before else 3)) > 0:
+    # The time of a run grows with its bits, so all runs together take about twice as long as the last.
+    most = _FIRST_BITS * (seconds / one_run + 1) / 2
+    if most < 2 * _FIRST_BITS:
+        return None
+
+    def blocks(bits: int) -> tuple[Array, Array]:
         with precision(bits):
-            blocks = _Run(A, Z, bits).blocks(ranks)
-        if before and _agree(blocks, before):
-            return blocks
-        seconds, bits, before = seconds + (0 if before else 2 * one_run), 2 * bits, blocks
-    return None
+            return _Process(A, Z, bits).blocks(ranks)
+
+    runs = until_agreed(blocks, _agree, doubling(_FIRST_BITS, most))
+    return runs and runs[1].result
 
 
-class _Run:
+class _Process:
     """Vectors are matrices of one row. Each is kept with its adjoint, and is orthogonal to all before it."""
 
     def __init__(self, A: Any, Z: Array, bits: int) -> None:
@@ -102,10 +108,6 @@ def _without(row: Matrix, basis: list[tuple[Matrix, Matrix]]) -> Matrix:
     return row.mid()
 
 
-def _agree(first: tuple[Array, Array], second: tuple[Array, Array]) -> bool:
-    """Whether two runs agree: each coupling to its own size, and each E to that of its row."""
-    if first[1].shape != second[1].shape:
-        return False
-    E_gaps, C_gaps = (np.abs((a - b).sum(axis=0)).max(axis=(1, 2)) for a, b in zip(first, second, strict=True))
-    E, C = (np.abs(blocks[0]).max(axis=(1, 2)) for blocks in first)
-    return bool((C_gaps <= _AGREEMENT * C).all() and (E_gaps <= _AGREEMENT * (E + C[1:] + np.r_[0, C[1:-1]])).all())
+def _agree(rough: Run[tuple[Array, Array]], fine: Run[tuple[Array, Array]]) -> bool:
+    first, second = ((E, couplings[:, 1:]) for E, couplings in (fine.result, rough.result))
+    return first[1].shape == second[1].shape and bool((site_gaps(first, second) <= _AGREEMENT).all())

@@ -30,16 +30,15 @@ def altered_blocks(kind: str, n: int, E: Sequence[Matrix], D: Sequence[Matrix], 
     `specs.kinds.blocks_needed` says. A `fixed` node should be off its place by a little, say half the digits in use, so
     that it is not a zero of an earlier polynomial as well.
     """
-    if kind == "averaged":
-        return _mirrored(n // 2, E, D)
-    if kind == "kronrod":
-        return _kronrod(n // 2, E, D)
-    if kind == "anti_gauss":
-        return Tail(n - 1, [E[n - 1]], [D[n - 2] * real(2).sqrt()])
+    return _fixed(n, E, D, fixed) if fixed else _WITH_FREE_NODES[kind](n, E, D)
+
+
+def _fixed(n: int, E: Sequence[Matrix], D: Sequence[Matrix], fixed: Sequence[Real]) -> Tail:
+    """Radau's rule for one fixed node, and Lobatto's for two."""
     if n == 1:
         return Tail(0, [identity(E[0].nrows()) * fixed[0]], [])
     corners, coupling = [_corner(E, D, n - 1, a) for a in fixed], D[n - 2]
-    if kind == "lobatto":
+    if len(fixed) == 2:
         if (roots := square_roots((corners[0] - corners[1]) / (fixed[1] - fixed[0]))) is None:
             noise = 1e-20 * float(fixed[1] - fixed[0])
             places = ", ".join(f"{a if abs(a) > noise else 0:.15g}" for a in map(float, fixed))
@@ -62,8 +61,13 @@ def _corner(E: Sequence[Matrix], D: Sequence[Matrix], count: int, a: Real) -> Ma
     return corner
 
 
-def _mirrored(m: int, E: Sequence[Matrix], D: Sequence[Matrix]) -> Tail:
+def _anti_gauss(n: int, E: Sequence[Matrix], D: Sequence[Matrix]) -> Tail:
+    return Tail(n - 1, [E[n - 1]], [D[n - 2] * real(2).sqrt()])
+
+
+def _mirrored(n: int, E: Sequence[Matrix], D: Sequence[Matrix]) -> Tail:
     """Eₘ₋₁…E₀, after the couplings Dₘ₊₁, Dₘ₋₁…D₁. In place of a block of higher rank, the last one is repeated."""
+    m = n // 2
     rank, middle = D[m].ncols(), E[m]
     block = arb_mat([[middle[i, j] for j in range(rank)] for i in range(rank)])
     coupling = D[m] if D[m].nrows() == rank else identity(rank) * (norm(D[m]) / real(rank).sqrt())
@@ -76,13 +80,17 @@ def _mirrored(m: int, E: Sequence[Matrix], D: Sequence[Matrix]) -> Tail:
     return tail
 
 
-def _kronrod(m: int, E: Sequence[Matrix], D: Sequence[Matrix]) -> Tail:
+def _kronrod(n: int, E: Sequence[Matrix], D: Sequence[Matrix]) -> Tail:
+    m = n // 2
     a = [E[k][0, 0] for k in range(3 * m // 2 + 1)]
     squares = [D[k][0, 0] ** 2 for k in range((3 * m + 1) // 2)]
     if (found := kronrod_coefficients(m, a, squares)) is None:
         raise InputError(
-            f"No Kronrod rule with n = {2 * m + 1} has real nodes and positive weights for this weight. The averaged "
+            f"No Kronrod rule with n = {n} has real nodes and positive weights for this weight. The averaged "
             "rule of that size always has, and also estimates the error of the Gauss rule."
         )
     one = identity(E[0].nrows())
     return Tail(m + 1, [one * entry for entry in found[0]], [one * square.sqrt() for square in found[1]])
+
+
+_WITH_FREE_NODES = {"anti_gauss": _anti_gauss, "averaged": _mirrored, "kronrod": _kronrod}

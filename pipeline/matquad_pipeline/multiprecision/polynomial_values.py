@@ -1,9 +1,12 @@
 """The orthonormal polynomials at a point where their recurrence is unstable, with as many digits as that takes."""
 
+from functools import cache
+
 import numpy as np
 from flint import acb_mat, arb_mat
 
 from ..common.arrays import EPS, Array
+from ..common.rising_precision import Run, doubling, until_agreed
 from .arithmetic import Matrix, precision
 
 _FIRST_BITS, _MOST_BITS = 128, 2**14
@@ -16,21 +19,24 @@ def polynomial_values(
 
     The arguments are those of `Polynomials`. The precision is doubled until that changes nothing.
     """
-    bits, values = _FIRST_BITS, None
-    while True:
+
+    @cache
+    def values(bits: int) -> Array:
         with precision(bits):
-            previous, values = values, _run(E, couplings, ranks.tolist(), x, derivative, count)
-        if previous is not None:
-            errors, sizes = np.abs(values - previous).max(axis=1), np.abs(values).max(axis=1)
-            sizes[1:] = np.maximum(sizes[1:], sizes[:-1])
-            # What is exactly zero never settles relative to itself.
-            sizes = np.maximum(sizes, EPS**2 * sizes.max(axis=1, keepdims=True))
-            # An overflow is true if the values before it are.
-            if not (errors > 4 * EPS * sizes).any():
-                return values, 0 * errors
-            if bits >= _MOST_BITS:
-                return values, errors
-        bits *= 2
+            return _run(E, couplings, ranks.tolist(), x, derivative, count)
+
+    if runs := until_agreed(values, _agree, doubling(_FIRST_BITS, _MOST_BITS)):
+        return runs[1].result, np.zeros((count, E.shape[-1]))
+    return values(_MOST_BITS), np.abs(values(_MOST_BITS) - values(_MOST_BITS // 2)).max(axis=1)
+
+
+def _agree(rough: Run[Array], fine: Run[Array]) -> bool:
+    errors, sizes = np.abs(fine.result - rough.result).max(axis=1), np.abs(fine.result).max(axis=1)
+    sizes[1:] = np.maximum(sizes[1:], sizes[:-1])
+    # What is exactly zero never settles relative to itself.
+    sizes = np.maximum(sizes, EPS**2 * sizes.max(axis=1, keepdims=True))
+    # An overflow is true if the values before it are.
+    return not (errors > 4 * EPS * sizes).any()
 
 
 def _run(E: Array, couplings: Array, ranks: list[int], x: complex, derivative: int, count: int) -> Array:

@@ -12,6 +12,7 @@ import numpy as np
 from flint import arb, arb_mat
 
 from ..common.arrays import Array
+from ..common.rising_precision import doubling
 from .arithmetic import Matrix, Real, identity, join_matrix, norm, precision
 
 _FIRST_BITS, _MAX_BITS = 256, 2**15
@@ -39,14 +40,12 @@ class RayleighIteration:
 
     def eigenvectors(self, values: Array, rests: Array, scale: float) -> list[Eigenvector] | None:
         """Orthonormal ones for zeros that are too close to be told apart at 25 digits; None if they never settle."""
-        bits = max(self._bits, _FIRST_BITS - 2 * int(math.log2(scale)))
-        while bits <= _MAX_BITS:
+        for bits in doubling(max(self._bits, _FIRST_BITS - 2 * int(math.log2(scale))), _MAX_BITS):
             with precision(bits):
                 if vectors := self._group([arb(a) + b for a, b in zip(values, rests, strict=True)], scale, bits):
                     # The next zeros are likely to need nearly as much.
                     self._bits = bits // 2
                     return [self._rounded(y) for y in sorted(vectors, key=self._rayleigh_quotient)]
-            bits *= 2
         return None
 
     def _group(self, levels: list[Real], scale: float, bits: int) -> list[Matrix] | None:

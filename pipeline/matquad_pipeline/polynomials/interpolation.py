@@ -11,7 +11,7 @@ from ..common.arrays import Array
 from ..common.doubt import reporting
 from ..common.errors import InputError
 from ..common.limits import flag
-from ..core.quadrature_sum import Values
+from ..core.quadrature_sum import AtNodes
 from .matrix_polynomial import MatrixPolynomial
 from .pairs import as_pair, solve_pair
 
@@ -67,7 +67,7 @@ def _images(F: Any, X: Array, J: Array, vectorized: bool) -> Array:
     terms = []
     for order in range(depths.max() + 1):
         columns = np.flatnonzero(depths >= order)
-        values = Values.of("F" + "′" * order, functions[order], np.diagonal(J)[columns], len(X), vectorized).array
+        values = AtNodes.of("F" + "′" * order, functions[order], np.diagonal(J)[columns], len(X), vectorized).array
         vectors = X[:, columns - order] / math.factorial(order)
         image = values * vectors if values.ndim == 1 else np.einsum("jqa,aj->qj", values, vectors)
         terms.append(image @ np.eye(len(J))[columns])

@@ -8,10 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from ..common.arrays import Array, hermitian_part, padded
+from ..common.arrays import Array, columns_used, hermitian_part, padded
 from ..common.errors import InputError
 from ..core.recurrence import Recurrence, Remainders
-from ..core.standard_form import columns_used
 from ..core.zeros import Zeros
 from ..multiprecision.arithmetic import Matrix, join_matrix, precision, real, split_matrix
 from ..multiprecision.companions import altered_blocks
@@ -37,7 +36,7 @@ class _Blocks(Sequence[Matrix]):
 
 def altered(recurrence: Recurrence, kind: str, n: int, fixed: tuple[float, ...]) -> Recurrence:
     """The recurrence of the rule of this kind and size, from one that has the blocks needed for it."""
-    rest = recurrence.remainders or Remainders(0 * recurrence.E, 0 * recurrence.D, 0 * recurrence.mass_root)
+    rest = Remainders.of(recurrence)
     E, D, ranks = np.array([recurrence.E, rest.E]), np.array([recurrence.D, rest.D]), recurrence.ranks
     size = max(np.abs(E[:, :n]).max(), np.abs(D[:, : n - 1]).max(initial=0), *map(abs, fixed), 1e-200)
     with precision(_BITS):
@@ -52,7 +51,7 @@ def altered(recurrence: Recurrence, kind: str, n: int, fixed: tuple[float, ...])
             f"with n = {n - 1}. Change n or the fixed node."
         )
     replica = recurrence.replica and altered(recurrence.replica, kind, n, fixed)
-    rest = Remainders(E[1], D[1], rest.mass_root)
+    rest = rest._replace(E=E[1], D=D[1])
     return Recurrence.unchecked(E[0], D[0], recurrence.mass, recurrence.mass_root, rest, replica)
 
 

@@ -16,6 +16,8 @@ from .problem import Problem
 ALTERED_BLOCKS = 2
 # From the middle of a panel to its end, a polynomial may turn by this angle, or grow by e to this power.
 _PHASE = 8.0
+# Below this many blocks, panels never pay. Cutting them takes as long as so many steps on each.
+_FEWEST_CARRIED, _STEPS_TO_SET_UP = 64, 20
 
 
 class SharedWork:
@@ -52,7 +54,7 @@ class SharedWork:
         n = problem.E.shape[1]
         if self._carried and not (self._carried.k <= n - ALTERED_BLOCKS and self._carried.centre == problem.centre):
             self._carried = None
-        if not (self._longest and self._pays(problem, doubtful)):
+        if not (self._longest and self._carrying_is_cheaper(problem, doubtful)):
             return np.zeros(len(values), bool)
         self._carried = self._carried or _CarriedPolynomials(problem, Problem.of(self._longest))
         done = self._carried.refine(problem, values, vectors, exponents)
@@ -60,16 +62,20 @@ class SharedWork:
             self._longest = None
         return done
 
-    def _pays(self, problem: Problem, count: int) -> bool:
-        """The unit is one step on one panel, which takes as long as 8p blocks of one zero by Newton's method."""
+    def _carrying_is_cheaper(self, problem: Problem, doubtful: int) -> bool:
+        """Whether the carried polynomials cost this rule less than Newton's method for its `doubtful` zeros.
+
+        Both costs count steps of the recurrence on one panel, of which there is one for every four blocks.
+        """
         (n, p), largest = problem.E.shape[1:3], self.sizes[-1]
-        if problem.E.dtype != float or problem.ranks[-1] < p or n < 64:
+        if problem.E.dtype != float or problem.ranks[-1] < p or n < _FEWEST_CARRIED:
             return False
-        steps, rules = (
-            largest - (self._carried.k if self._carried else -20),
-            len(self.sizes) - bisect_left(self.sizes, n),
-        )
-        return bool(count * n / (8 * p) > largest / 4 * (2 + steps / max(rules, 1)) + 4 * n)
+        steps_left = largest - self._carried.k if self._carried else largest + _STEPS_TO_SET_UP
+        rules_left = max(len(self.sizes) - bisect_left(self.sizes, n), 1)
+        advancing = largest / 4 * (ALTERED_BLOCKS + steps_left / rules_left)
+        finding_roots = 4 * n
+        # Newton's method takes each zero through n blocks, and 8p of those take as long as one step.
+        return bool(advancing + finding_roots < doubtful * n / (8 * p))
 
     def _rescale(self, problem: Problem) -> None:
         # A front is right only relative to the norm of the matrix for which it was solved.

@@ -1,21 +1,45 @@
-"""The kinds of rule and the degree to which each is exact."""
+"""The table of the kinds of rule. `multiprecision/companions.py` holds the recurrence of each."""
 
 import math
 import re
-from typing import Any
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 from ..common.errors import InputError, suggest
 
-# A rule of n·p zeros is exact to degree 2n minus this. Plain `radau` has its fixed node elsewhere than at an end, which
-# a library's key has no room for.
-_DEGREES_SHORT = {"gauss": 1, "radau_left": 2, "radau_right": 2, "lobatto": 3, "anti_gauss": 3, "radau": 2}
-_FIXED_SIDES = {"radau_left": (0,), "radau_right": (1,), "lobatto": (0, 1)}
 
-# These extend the Gauss rule of m nodes to n = 2m + 1.
-EXTENSIONS = ("kronrod", "averaged")
+class Kind(NamedTuple):
+    """What tells one kind of rule from the others."""
+
+    title: str
+    degree: Callable[[int], int]
+    """For the rule with n blocks, the highest degree of polynomial that it integrates exactly."""
+    smallest_n: int = 1
+    fixed: int = 0
+    """The number of its fixed nodes."""
+    sides: tuple[int, ...] = ()
+    """The ends of the support at which those lie: 0 is the left."""
+    mirror: str | None = None
+    """The kind that it becomes when x changes sign, if that is another."""
+    extends: bool = False
+    """Whether it extends the Gauss rule of m blocks to n = 2m + 1."""
+    is_nested: bool = False
+    """Whether it has all the nodes of that rule, and is only for p = 1."""
+
+
+KIND_TABLE = {
+    "gauss": Kind("Gauss", lambda n: 2 * n - 1),
+    "radau_left": Kind("Gauss–Radau", lambda n: 2 * n - 2, fixed=1, sides=(0,), mirror="radau_right"),
+    "radau_right": Kind("Gauss–Radau", lambda n: 2 * n - 2, fixed=1, sides=(1,), mirror="radau_left"),
+    "radau": Kind("Gauss–Radau", lambda n: 2 * n - 2, fixed=1),
+    "lobatto": Kind("Gauss–Lobatto", lambda n: 2 * n - 3, smallest_n=2, fixed=2, sides=(0, 1)),
+    "anti_gauss": Kind("Anti-Gauss", lambda n: 2 * n - 3, smallest_n=2),
+    "kronrod": Kind("Gauss–Kronrod", lambda n: 3 * (n // 2) + 1, smallest_n=3, extends=True, is_nested=True),
+    "averaged": Kind("Averaged Gauss", lambda n: n + 1, smallest_n=3, extends=True),
+}
+# Those that a name alone defines. A library's key has no room for a node that is fixed elsewhere than at an end.
+KINDS = tuple(name for name, kind in KIND_TABLE.items() if kind.fixed == len(kind.sides))
 MAX_KRONROD = 10_001
-
-KINDS = (*(kind for kind in _DEGREES_SHORT if kind != "radau"), *EXTENSIONS)
 
 
 def check_kind(kind: str) -> str:
@@ -31,37 +55,29 @@ def check_kind(kind: str) -> str:
 
 def degree_of(kind: str, n: int) -> int:
     """The highest degree of polynomial that a rule of this kind and size integrates exactly."""
-    if kind in EXTENSIONS:
-        return 3 * (n // 2) + 1 if kind == "kronrod" else n + 1
-    return 2 * n - _DEGREES_SHORT[kind]
-
-
-def smallest_n(kind: str) -> int:
-    """The size of the smallest rule of this kind."""
-    return 3 if kind in EXTENSIONS else (_DEGREES_SHORT[kind] + 1) // 2
+    return KIND_TABLE[kind].degree(n)
 
 
 def has_size(kind: str, n: Any) -> Any:
     """Whether this kind has a rule of that size, or of each size in an array."""
-    return (n >= smallest_n(kind)) & ((n % 2 == 1) | (kind not in EXTENSIONS))
+    return (n >= KIND_TABLE[kind].smallest_n) & ((n % 2 == 1) | (not KIND_TABLE[kind].extends))
 
 
 def require_size(kind: str, n: int, p: int) -> None:
     """Refuse a size that this kind does not have."""
+    row = KIND_TABLE[kind]
     if not has_size(kind, n):
-        odd = "an odd " * (kind in EXTENSIONS)
-        raise InputError(
-            f"{'An' if kind[0] == 'a' else 'A'} {kind} rule needs {odd}n ≥ {smallest_n(kind)}, not n = {n}."
-        )
-    if kind == "kronrod" and p > 1:
-        raise InputError(f"A kronrod rule needs p = 1, not p = {p}. The averaged rule serves the same end for any p.")
-    if kind == "kronrod" and n > MAX_KRONROD:
-        raise InputError(f"n = {n:,} is above the limit of {MAX_KRONROD:,} for a kronrod rule. Use the averaged rule.")
+        odd = "an odd " * row.extends
+        raise InputError(f"{'An' if kind[0] == 'a' else 'A'} {kind} rule needs {odd}n ≥ {row.smallest_n}, not n = {n}.")
+    if row.is_nested and p > 1:
+        raise InputError(f"A {kind} rule needs p = 1, not p = {p}. The averaged rule serves the same end for any p.")
+    if row.is_nested and n > MAX_KRONROD:
+        raise InputError(f"n = {n:,} is above the limit of {MAX_KRONROD:,} for a {kind} rule. Use the averaged rule.")
 
 
 def blocks_needed(kind: str, n: int) -> tuple[int, int]:
     """How many blocks of E, and how many of D, a rule takes from the recurrence of its weight."""
-    if kind not in EXTENSIONS:
+    if not KIND_TABLE[kind].extends:
         return n, n - 1
     degree = degree_of(kind, n)
     return (degree + 1) // 2, degree // 2
@@ -69,7 +85,7 @@ def blocks_needed(kind: str, n: int) -> tuple[int, int]:
 
 def fixed_ends(kind: str, name: str, support: tuple[float, float] | None) -> tuple[float, ...]:
     """The ends of a weight's support at which this kind of rule has a node."""
-    if not (sides := _FIXED_SIDES.get(kind)):
+    if not (sides := KIND_TABLE[kind].sides):
         return ()
     if support is None:
         raise InputError(

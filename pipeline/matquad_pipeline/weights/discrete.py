@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..common.arrays import Array, adjoint, hermitian_part
+from ..common.arrays import EPS, Array, adjoint, hermitian_part
 from ..common.errors import Exhausted
 from ..core.block_jacobi import BlockJacobi, require_mass
 from ..core.recurrence import Recurrence
@@ -66,5 +66,8 @@ class Discrete(OwnWeight):
                 require_mass(mass := hermitian_part(Z @ adjoint(Z)), Z)
             own = Recurrence.of_parts(*blocks, mass)
             replica = found if found and found.n == own.n else None
-            found = Recurrence.unchecked(own.E, own.D, mass, own.mass_root, own.remainders, replica)
+            rest = own.remainders
+            if rest and replica:  # Data that are rounded themselves leave the blocks no better than float64.
+                rest = rest._replace(accuracy=EPS)
+            found = Recurrence.unchecked(own.E, own.D, mass, own.mass_root, rest, replica)
         return found

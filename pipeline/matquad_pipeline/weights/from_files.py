@@ -15,7 +15,7 @@ from ..files.grid import Columns
 from ..files.layouts import names_entries
 from ..files.lines import Lines, block_advice
 from ..files.quantities import check_quantity, density_of, other_quantity
-from ..files.samples import Paths, Samples, read_samples
+from ..files.samples import FileSamples, Paths, read_samples
 from .points import from_points
 from .table import Unordered, rounded_table
 
@@ -67,7 +67,7 @@ def read_points(
 
 @contextmanager
 def _explained(
-    samples: Samples, W: Array, quantity: str | None, *, is_chosen: bool, is_clipped: bool
+    samples: FileSamples, W: Array, quantity: str | None, *, is_chosen: bool, is_clipped: bool
 ) -> Iterator[None]:
     """Put what the file shows into an error, and warn of a guessed layout that there is reason to doubt."""
     grid, layout = samples.grid, samples.layout
@@ -94,14 +94,14 @@ def _explained(
         note(f"{guess}{header} {way_out}")
 
 
-def _may_be_curves(samples: Samples) -> bool:
+def _may_be_curves(samples: FileSamples) -> bool:
     """Whether each entry could be a retarded function of its own, unlike two columns that mirror each other."""
     G, slots = samples.W, samples.layout.slots
     mirrored = any(slot.i > slot.j for slot in slots) and (G.swapaxes(1, 2) == G).all()
     return not mirrored and bool((G.imag.clip(0).sum(axis=0) < -0.01 * G.imag.sum(axis=0)).all())
 
 
-def _order_advice(samples: Samples) -> str:
+def _order_advice(samples: FileSamples) -> str:
     """The options for a file whose x start again, or whose first column is not x."""
     steps, numbers = np.sign(np.diff(samples.x)), np.array(samples.grid.line_numbers)
     starts = np.r_[0, 1 + np.flatnonzero(steps == (-1 if steps.sum() >= 0 else 1))]
@@ -111,7 +111,7 @@ def _order_advice(samples: Samples) -> str:
     return block_advice(numbers[starts[ends > starts]], numbers[ends[ends > starts]])
 
 
-def _warn_of_count(samples: Samples) -> None:
+def _warn_of_count(samples: FileSamples) -> None:
     """A preamble that is as wide as the data passes for a row, but gives itself away if it counts the others."""
     x, grid = samples.x, samples.grid
     if len(x) > 4 and x[0] == len(x) - 1 and abs(x[1] - x[0]) > 4 * np.abs(np.diff(x[1:])).max():

@@ -29,7 +29,7 @@ DIMENSIONS = RULE_ARRAYS | TABLE_ARRAYS | {"peaks": ("node",), "text": ("charact
 FORMED = -1
 
 
-class Series(TypedDict):
+class SeriesHeader(TypedDict):
     """What the rules of one weight and kind have in common. The ends are text, as JSON has no infinity."""
 
     weight: str

@@ -25,7 +25,7 @@ from ..reading.lookup import Lookup
 from ..stores import Location, Store, open_store
 from ..writing.cataloguing import renew_catalog
 from .choice import Choice, belongs_to, is_newest, weights_in
-from .loose_rules import BY_NUMBERS, agree, items_of
+from .given_rules import BY_NUMBERS, agree, items_of
 from .repacker import Repacker
 from .zipping import into_zip, zip_path
 

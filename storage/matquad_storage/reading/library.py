@@ -20,14 +20,14 @@ from matquad_pipeline.specs.kinds import degree_of
 from matquad_pipeline.specs.parsing import is_family
 from matquad_pipeline.specs.written_numbers import require_kept
 
-from ..format.index import KIND, WEIGHT, N
+from ..format.index import WEIGHT, N
 from ..format.keys import FAMILY_CONTENT, Key, label_id, tag, weight_label
 from ..format.unlisted import open_for_reading
 from ..stores import Location, Store
 from .bulk import addresses, among, items_at
 from .dataset import dataset_of
 from .lookup import Lookup, Selection
-from .precise_lookup import find_precise, precise_keys, precise_not_found, select_precise, stored_digits
+from .suggestions import stored_digits
 
 if TYPE_CHECKING:
     from xarray import Dataset
@@ -99,17 +99,16 @@ class Library(Summarised):
                 raise InputError("A Key holds n, p and the kind already. For another rule, use key._replace(n=...).")
             weight, kind, n, p = weight
         (n, _), compute = check_size(n, 1 if p is None else p), flag("compute", compute)
-        if digits is not None:
-            return self._precise(weight, n, p, kind, positive_integer("digits", digits), compute)
-        selection, rule = self._lookup.rule(weight, n, p, kind)
+        digits = None if digits is None else positive_integer("digits", digits)
+        selection, rule = self._lookup.rule(weight, n, p, kind, digits)
+        if digits and isinstance(weight, str) and selection.content == FAMILY_CONTENT and is_family(weight):
+            require_kept(weight)
         is_computable = isinstance(weight, Weight) or selection.content == FAMILY_CONTENT
         if compute and is_computable and (rule is None or _differs(weight, selection)):
-            from matquad_pipeline.api import gauss
-
-            return gauss(weight, n, selection.p, selection.kind)
+            return _computed(weight, n, selection)
         if rule is None:
             error = self._lookup.not_found(selection, n, f"n = {n}")
-            if others := stored_digits(select_precise(self._lookup, weight, p, kind)):
+            if not digits and (others := stored_digits(self._lookup.select(weight, p, kind, digits=1).entries)):
                 error = type(error)(f"{error} {others}Ask for those with digits.")
             raise type(error)(f"{error} To compute it, pass the Weight and not its name.") if compute else error
         _warn_if_it_differs(weight, selection)
@@ -127,12 +126,12 @@ class Library(Summarised):
         """The smallest stored rule that is exact for polynomials up to `degree`; with `digits`, a precise one."""
         if isinstance(degree, bool) or not isinstance(degree, int | np.integer) or degree < 0:
             raise InputError(f"degree must be a whole number of at least 0, not {degree!r}.")
-        if digits is not None:
-            return self._find_precise(weight, p, degree, kind, positive_integer("digits", digits))
-        selection = self._select_anew(weight, p, kind)
+        selection = self._select_anew(weight, p, kind, None if digits is None else positive_integer("digits", digits))
         for n in selection.sizes:
             if degree_of(selection.kind, n) >= degree:
-                return self._rule_of(selection, n)
+                # A spec is passed on as it was written, since a decimal rule depends on all of its digits.
+                name = weight if isinstance(weight, str) else selection.weight
+                return self.get(name, n, selection.p, selection.kind, digits=selection.digits)
         raise self._lookup.not_found(selection, min(degree // 2 + 1, MAX_ZEROS), f"degree at least {degree}")
 
     def rules(
@@ -194,7 +193,7 @@ class Library(Summarised):
 
     def precise_keys(self) -> dict[Key, int]:
         """Those of the precise rules, which `keys` leaves out, each with the most digits that are stored."""
-        return precise_keys(self._lookup)
+        return self._lookup.decimal_keys()
 
     def __iter__(self) -> Iterator[Key]:
         return iter(self.keys())
@@ -238,39 +237,24 @@ class Library(Summarised):
         header = ["weight", "kind", "p", "rules", "smallest n", "largest n"]
         return Summary(f"Library {self._lookup.store}", remark, header, shown, text_columns=2)
 
-    def _precise(
-        self, weight: str | Weight, n: int, p: int | None, kind: str, digits: int, compute: bool
-    ) -> PreciseRule:
-        selection, rule = find_precise(self._lookup, weight, n, p, kind, digits)
-        if isinstance(weight, str) and selection.content == FAMILY_CONTENT and is_family(weight):
-            require_kept(weight)
-        is_computable = isinstance(weight, Weight) or selection.content == FAMILY_CONTENT
-        if compute and is_computable and (rule is None or _differs(weight, selection)):
-            from matquad_pipeline.precise.api import precise
-
-            return precise(weight, n, selection.p, digits, kind)
-        if rule is None:
-            raise precise_not_found(self._lookup, selection, f"n = {n}", digits)
-        _warn_if_it_differs(weight, selection)
-        return rule
-
-    def _find_precise(self, weight: str | Weight, p: int | None, degree: int, kind: str, digits: int) -> PreciseRule:
+    def _select_anew(self, weight: str | Weight, p: int | None, kind: str, digits: int | None = None) -> Selection:
         self._lookup.contents.refresh()
-        selection = select_precise(self._lookup, weight, p, kind)
-        for n in np.unique(selection.entries[selection.entries[:, KIND] >= digits, N]).tolist():
-            if degree_of(selection.kind, n) >= degree:
-                return self.get(weight, n, selection.p, kind, digits=digits)
-        raise precise_not_found(self._lookup, selection, f"degree at least {degree}", digits)
-
-    def _select_anew(self, weight: str | Weight, p: int | None, kind: str) -> Selection:
-        self._lookup.contents.refresh()
-        selection = self._lookup.select(weight, p, kind)
+        selection = self._lookup.select(weight, p, kind, digits)
         if len(selection.entries):
             _warn_if_it_differs(weight, selection)
         return selection
 
     def _rule_of(self, selection: Selection, n: int) -> Rule:
         return self.get(selection.weight, n, selection.p, selection.kind)
+
+
+def _computed(weight: str | Weight, n: int, selection: Selection) -> Rule | PreciseRule:
+    from matquad_pipeline.api import gauss
+    from matquad_pipeline.decimal_rules.api import precise
+
+    if selection.digits:
+        return precise(weight, n, selection.p, selection.digits, selection.kind)
+    return gauss(weight, n, selection.p, selection.kind)
 
 
 def _differs(weight: str | Weight, selection: Selection) -> bool:

@@ -19,7 +19,7 @@ from ..format.features import DIGITS, LEAN, features_of
 from ..format.groups import Header, damage, is_committed, read_header
 from ..format.index import KIND, Index
 from ..format.keys import Key, decimal_content, label_id, tag, weight_label
-from ..format.pack import DIMENSIONS, FORMED, RULE_ARRAYS, TABLE_ARRAYS, Item, Row, Series, Sort, rule_digest
+from ..format.pack import DIMENSIONS, FORMED, RULE_ARRAYS, TABLE_ARRAYS, Item, Row, SeriesHeader, Sort, rule_digest
 from ..format.root import PACKS
 from ..format.zarr_check import check_group
 from ..stores import Ranges, Store, side_by_side
@@ -36,7 +36,7 @@ class Pack:
         self._store, self.name, self._path = store, name, f"{PACKS}/{name}"
         self._header = header
         self.p: int = header["p"]
-        self.series: list[Series] = header["series"]
+        self.series: list[SeriesHeader] = header["series"]
         self.revisions: dict[str, str] = header["revisions"]
         self.features = features_of(header)
         layouts = {array: header["arrays"][array] for array in DIMENSIONS if array in header["arrays"]}
@@ -157,7 +157,7 @@ class Pack:
         check_group(self._store, self._path, self._header)
         side_by_side(self._store, lambda name: self._arrays[name].check_files(DIMENSIONS[name]), self._arrays)
 
-    def _weight_label(self, series: Series) -> str:
+    def _weight_label(self, series: SeriesHeader) -> str:
         content = tag(series["fingerprint"])
         return weight_label(
             series["weight"], decimal_content(content, series["kind"]) if self.sort.is_decimal else content
@@ -205,6 +205,6 @@ class Pack:
             raise damage(self._store, self._path, f"holds numbers for {which} that do not match their digest")
 
 
-def _support(series: Series) -> tuple[float, float] | None:
+def _support(series: SeriesHeader) -> tuple[float, float] | None:
     ends = series["support"]
     return None if ends is None else (float(ends[0]), float(ends[1]))

@@ -6,6 +6,7 @@ from difflib import get_close_matches
 import numpy as np
 
 from matquad_pipeline.common.arrays import Array
+from matquad_pipeline.specs.sizes import Sizes
 
 from ..format.index import KIND, N, P
 from ..format.keys import label_id
@@ -34,3 +35,12 @@ def nearest_weights(weight: str, stored: Collection[str]) -> str:
     place = names.index(weight)
     neighbours = names[max(place - 100, 0) : place] + names[place + 1 : place + 101]
     return f"The nearest stored weights are {', '.join(get_close_matches(weight, neighbours, _SHOWN, cutoff=0))}."
+
+
+def stored_digits(entries: Array) -> str:
+    """A sentence on which decimal rules these entries of one series are, if there are any."""
+    parts = [
+        f"n = {Sizes.of(np.unique(entries[entries[:, KIND] == digits, N]).tolist())} to {digits} digits"
+        for digits in np.unique(entries[:, KIND]).tolist()
+    ]
+    return f"It has {', and '.join(parts)}. " if parts else ""

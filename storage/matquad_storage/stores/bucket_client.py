@@ -10,7 +10,7 @@ import obstore.store
 from obstore.exceptions import BaseError
 from obstore.store import ObjectStore
 
-from .patience import Fault, RequestFailed
+from .retries import Fault, RequestFailed
 from .s3_settings import may_ask_the_machine, region_of, s3_settings
 
 _CHECK = "Check the bucket, the endpoint and the credentials, then run again."

@@ -9,8 +9,8 @@ from urllib.parse import unquote
 
 from matquad_pipeline.common.errors import InputError
 
-from .patience import Patience
 from .relay import needs_relay, relayed
+from .retries import Retries
 from .side_by_side import side_by_side
 
 if TYPE_CHECKING:
@@ -47,7 +47,7 @@ class RemoteStore:
             if scheme != "s3" or not (parts["user"] and parts["secret"]):
                 raise InputError(f"Give the credentials for {self} in the environment, or as s3://key:secret@bucket.")
             self._credentials = {"access_key_id": unquote(parts["user"]), "secret_access_key": unquote(parts["secret"])}
-        self._is_writer, self._patience = is_writer, Patience(self._url)
+        self._is_writer, self._retries = is_writer, Retries(self._url)
 
     def __str__(self) -> str:
         return self._url
@@ -105,4 +105,4 @@ class RemoteStore:
     def _ask(self, verb: str, operation: str, *arguments: object) -> Any:
         ask = partial(relayed, (self._url, self._credentials, self._is_writer)) if needs_relay() else self._client.ask
         is_writer = self._is_writer or verb != "read"
-        return self._patience.attempt(verb, partial(ask, operation, *arguments), is_writer=is_writer)
+        return self._retries.attempt(verb, partial(ask, operation, *arguments), is_writer=is_writer)

@@ -8,7 +8,7 @@ from contextlib import suppress
 from http.client import HTTPException
 from typing import Any
 
-from .patience import Fault, RequestFailed
+from .retries import Fault, RequestFailed
 
 _KEYS = {"access_key_id": "aws_access_key_id", "secret_access_key": "aws_secret_access_key"}
 # With any of these, obstore finds the keys by itself.

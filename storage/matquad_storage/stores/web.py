@@ -10,8 +10,8 @@ from urllib.parse import quote, unquote, urlsplit
 from matquad_pipeline.common.errors import InputError
 from matquad_pipeline.version import __version__
 
-from .patience import Fault, Patience, RequestFailed
 from .read_only import ReadOnlyStore
+from .retries import Fault, RequestFailed, Retries
 
 _SILENT_SECONDS = 20
 _CHECK = "Check the address and the network, then try again."
@@ -38,7 +38,7 @@ class WebStore(ReadOnlyStore):
         # Without a context of its own, every request would load the certificates anew.
         context = ssl.create_default_context() if parts.scheme == "https" else None
         self._opener = urllib.request.build_opener(urllib.request.HTTPSHandler(context=context))
-        self._patience = Patience(str(self))
+        self._retries = Retries(str(self))
 
     @property
     def has_listings(self) -> bool:
@@ -63,7 +63,7 @@ class WebStore(ReadOnlyStore):
 
     def _get(self, key: str, headers: dict[str, str]) -> tuple[int, bytes]:
         url = f"{self}/{key}".rstrip("/") + self._query
-        return self._patience.attempt("read", lambda: self._send(url, headers))
+        return self._retries.attempt("read", lambda: self._send(url, headers))
 
     def _send(self, url: str, headers: dict[str, str]) -> tuple[int, bytes]:
         request = urllib.request.Request(url, headers={"User-Agent": f"matquad/{__version__}", **headers})

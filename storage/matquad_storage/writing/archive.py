@@ -12,14 +12,13 @@ from matquad_pipeline.specs.parsing import is_family
 
 from ..errors import StorageError
 from ..format.index import KIND, N, P
-from ..format.keys import label_id, tag
+from ..format.keys import decimal_content, label_id, tag
 from ..format.pack import Item
 from ..format.revisions import all_recorded, content_of, record, successor
 from ..format.root import create_library, is_library
 from ..reading.contents import Contents
-from ..reading.decimal_lookup import decimal_entries
 from ..stores import Location, open_store
-from ..stores.patience import answered
+from ..stores.retries import answered
 from .cataloguing import update_catalog
 from .pack_writer import PackSummary, check_rules, write_pack
 
@@ -83,7 +82,8 @@ class Archive:
             if content_of(self._plan(weight, fingerprint, newest)) != content_of(newest):
                 return np.empty(0, np.int64)
         if digits is not None:
-            _, entries = decimal_entries(self._seen(), weight, tag(fingerprint), kind, p, digits)
+            _, entries = self._seen().entries(weight, decimal_content(tag(fingerprint), kind))
+            entries = entries[(entries[:, KIND] >= digits) & (entries[:, P] == p)]
             return np.unique(entries[:, N])
         _, entries = self._seen().entries(weight, tag(fingerprint))
         return np.unique(entries[(entries[:, KIND] == label_id(kind)) & (entries[:, P] == p), N])

@@ -18,7 +18,7 @@ from ..format.chunks import array_files, layout_of, raw_bytes
 from ..format.decimal_rule import DecimalRow, check_decimal_rule, to_text
 from ..format.features import DIGITS, GUARD
 from ..format.groups import Header, unique_name, write_group
-from ..format.pack import DIMENSIONS, TABLE_ARRAYS, Item, Row, Series, arrays_of, rule_digest
+from ..format.pack import DIMENSIONS, TABLE_ARRAYS, Item, Row, SeriesHeader, arrays_of, rule_digest
 from ..format.root import PACKS, raise_format
 from ..stores import Store
 from .rule_arrays import rule_arrays
@@ -97,7 +97,7 @@ def _check_rule(rule: Rule) -> None:
         raise InputError(f"{rule} cannot be stored: its multiplicities do not sum to its recurrence's {order} zeros.")
 
 
-def _series(items: Sequence[Item]) -> tuple[list[Series], list[int]]:
+def _series(items: Sequence[Item]) -> tuple[list[SeriesHeader], list[int]]:
     """The distinct series, and the index of each rule's."""
     known: dict[tuple[str, str, str, tuple[str, ...]], int] = {}
     indices = []
@@ -108,7 +108,7 @@ def _series(items: Sequence[Item]) -> tuple[list[Series], list[int]]:
             support, ends = rule.support, tuple(repr(float(end)) for end in rule.support or ())
         indices.append(known.setdefault((rule.weight, fingerprint, rule.kind, ends), len(known)))
     series = [
-        Series(weight=weight, fingerprint=fingerprint, kind=kind, support=list(ends) or None)
+        SeriesHeader(weight=weight, fingerprint=fingerprint, kind=kind, support=list(ends) or None)
         for weight, fingerprint, kind, ends in known
     ]
     return series, indices

@@ -11,7 +11,7 @@ from matquad_flows.dispatch.backlog import TRIALS, Backlog
 from matquad_flows.dispatch.batches import LONGEST_SECONDS, MAX_JOBS_PER_BATCH, Batch, make_batches, split
 from matquad_flows.dispatch.checkpoints import Checkpoint
 from matquad_flows.dispatch.placement import Worker
-from matquad_flows.dispatch.vigil import Vigil, Wait, WriteFailures
+from matquad_flows.dispatch.stalls import StallReporter, Wait, WriteFailures
 from matquad_flows.dispatch.worker import Outcome
 from matquad_flows.plans.jobs import Series
 from matquad_flows.report import Failure, describe_failures
@@ -148,13 +148,13 @@ def test_the_data_of_a_weight_counts_towards_its_batch():
 
 def test_a_wait_is_reported_ever_more_rarely_and_ends_only_if_hopeless():
     said = []
-    vigil = Vigil(said.append, 0)
+    reporter = StallReporter(said.append, 0)
     for now in range(200):
-        vigil.waiting(Wait("workers"), now)
+        reporter.waiting(Wait("workers"), now)
     assert said == [f"No progress for {seconds} s. Waiting for workers." for seconds in (21, 43, 87, 175)]
-    vigil.waiting(Wait("memory", way_out="Restart them."), 300)
+    reporter.waiting(Wait("memory", way_out="Restart them."), 300)
     with pytest.raises(mq.BuildError, match=r"in vain for memory\. Restart them"):
-        vigil.waiting(Wait("memory", way_out="Restart them."), 330)
+        reporter.waiting(Wait("memory", way_out="Restart them."), 330)
 
 
 @pytest.mark.parametrize(("number", "last_tolerated"), [(errno.EIO, 540), (errno.ENOSPC, 0)])

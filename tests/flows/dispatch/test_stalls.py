@@ -11,7 +11,7 @@ from distributed.core import Status
 
 import matquad as mq
 from matquad_flows.clusters.choice import ClusterChoice
-from matquad_flows.dispatch import dispatcher, vigil, worker_pool
+from matquad_flows.dispatch import dispatcher, stalls, worker_pool
 from matquad_storage import Archive
 
 pytestmark = pytest.mark.slow
@@ -64,8 +64,8 @@ def test_batches_are_taken_back_from_a_paused_worker(build, set_status, before_f
 
 
 def test_a_build_with_only_paused_workers_says_so_and_ends(build, set_status, before_first_batch, monkeypatch, caplog):
-    monkeypatch.setattr(vigil, "QUIET_SECONDS", 0)
-    monkeypatch.setattr(vigil, "HOPELESS_SECONDS", 0.8)
+    monkeypatch.setattr(stalls, "QUIET_SECONDS", 0)
+    monkeypatch.setattr(stalls, "HOPELESS_SECONDS", 0.8)
     before_first_batch(lambda address: set_status(Status.paused))
     with pytest.raises(mq.BuildError, match=r"Dask has paused 2 of its workers.*--memory-limit"):
         build()
@@ -128,7 +128,7 @@ def test_a_disk_that_is_full_for_all_ends_the_build(build, on_writing, tmp_path)
 
 @pytest.mark.filterwarnings("ignore::matquad.MatquadWarning")
 def test_a_disk_that_is_away_is_waited_for(build, on_writing, tmp_path, monkeypatch, caplog, wait_until):
-    monkeypatch.setattr(vigil, "QUIET_SECONDS", 1)
+    monkeypatch.setattr(stalls, "QUIET_SECONDS", 1)
     (tmp_path / "away").touch()
     on_writing(failing(errno.EIO, tmp_path / "away"))
     with ThreadPoolExecutor() as pool:

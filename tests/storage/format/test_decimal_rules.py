@@ -10,11 +10,9 @@ import zarr
 
 import matquad as mq
 from matquad_pipeline.precise_rule import PreciseRule
-from matquad_storage import Archive, Key
+from matquad_storage import Archive
 from matquad_storage.format.keys import tag
-from matquad_storage.reading.contents import Contents
-from matquad_storage.reading.decimal_lookup import load_decimal
-from matquad_storage.reading.pack_reader import Pack
+from matquad_storage.reading.lookup import Lookup
 from matquad_storage.stores import open_store
 from storage.samples import bits, flipped, header, served, store
 
@@ -34,7 +32,7 @@ def spelt(rule):
 
 def load(path, digits, n=2, p=1, weight="legendre", kind="gauss", fingerprint=""):
     files = open_store(path)
-    return load_decimal(Contents(files), partial(Pack.open, files), Key(weight, kind, n, p), tag(fingerprint), digits)
+    return Lookup(files)._guess(weight, tag(fingerprint), n, p, kind, digits)
 
 
 def test_every_digit_comes_back_whatever_the_context(path):

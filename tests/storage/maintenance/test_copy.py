@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import matquad as mq
-from matquad_pipeline.precise.api import precise
+from matquad_pipeline.decimal_rules.api import precise
 from matquad_storage import Archive
 from matquad_storage.maintenance import copying, zipping
 from storage.samples import bits, decimal_sample, files_in, header, sample, served, store

@@ -143,7 +143,7 @@ def test_a_store_without_bulk_delete(s3_server, s3, bucket, url):
     assert len(s3.list_objects_v2(Bucket=bucket, Prefix="catalogs/2", Delimiter="/")["CommonPrefixes"]) == 1
 
 
-def test_a_writer_waits_out_an_outage_that_a_reader_gives_up_on(s3_server, url, brief_patience):
+def test_a_writer_waits_out_an_outage_that_a_reader_gives_up_on(s3_server, url, brief_retries):
     end = time.monotonic() + 1.5
     s3_server.intercept = lambda request: time.monotonic() < end and s3_error(503, "SlowDown")
     with pytest.warns(mq.MatquadWarning, match="503 Service.*SlowDown.*up to 60 s"):
@@ -155,11 +155,11 @@ def test_a_writer_waits_out_an_outage_that_a_reader_gives_up_on(s3_server, url, 
 
 
 @pytest.mark.filterwarnings("ignore::matquad.MatquadWarning")
-def test_a_dead_address_is_waited_for_only_if_it_has_answered_the_build(url, brief_patience, closed_port, monkeypatch):
+def test_a_dead_address_is_waited_for_only_if_it_has_answered_the_build(url, brief_retries, closed_port, monkeypatch):
     shipped = pickle.dumps(Archive(url))
     monkeypatch.setenv("AWS_ENDPOINT_URL", f"http://127.0.0.1:{closed_port}")
-    monkeypatch.setattr(brief_patience, "WRITER_SECONDS", 0.7)
-    brief_patience.answered.clear()
+    monkeypatch.setattr(brief_retries, "WRITER_SECONDS", 0.7)
+    brief_retries.answered.clear()
     with pytest.raises(mq.StorageError, match="Connection refused"):
         Archive(url).exists()
     with pytest.warns(mq.MatquadWarning, match="up to 1 s"), pytest.raises(mq.StorageError):

@@ -131,7 +131,7 @@ def test_an_edit_without_rules_withholds_the_old_ones_on_the_web_too(web, path, 
 
 @pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::matquad.MatquadWarning")
-def test_what_goes_wrong_on_the_web_is_named(web, path, right, brief_patience, closed_port):
+def test_what_goes_wrong_on_the_web_is_named(web, path, right, brief_retries, closed_port):
     url = f"{web.url}/{path.name}"
     with pytest.raises(mq.InputError, match="no library"):
         mq.open_library(f"{web.url}/elsewhere")

@@ -28,7 +28,7 @@ from ..plan_file import weight_place
 from ..schema import WeightTable
 from .code import WatchedFunction
 from .distributions import parse_distribution
-from .snapshot import Snapshot
+from .frozen_weight import FrozenWeight
 
 
 def own_weights(
@@ -57,7 +57,7 @@ def own_weights(
                 live.add(name)
     for name in sorted(live & wanted):
         with _reported_at(f"weights[{name!r}]" if name in objects else weight_place(plan, name)):
-            weights[name] = Snapshot(weights[name])
+            weights[name] = FrozenWeight(weights[name])
     return weights
 
 

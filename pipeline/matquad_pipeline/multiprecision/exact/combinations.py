@@ -8,7 +8,7 @@ from flint import arb
 
 from ..arithmetic import Matrix, Real, real
 from ..jacobi_blocks import JacobiBlocks
-from .weight import ExactWeight, FromMoments, real_form_of, spread_of
+from .weight import ExactWeight, FromMoments, complex_matrix, spread_of
 
 
 class ExactMultiple(ExactWeight):
@@ -62,7 +62,7 @@ class ExactSum(FromMoments):
             if (moments := term.moments(count, shaken)) is None:
                 return None
             if self.is_complex and not term.is_complex:
-                moments = [real_form_of(M := np.array(moment.tolist(), object), 0 * M) for moment in moments]
+                moments = [complex_matrix(M := np.array(moment.tolist(), object), 0 * M) for moment in moments]
             rows.append(moments)
         return [sum(rest, first).mid() for first, *rest in zip(*rows, strict=True)]
 

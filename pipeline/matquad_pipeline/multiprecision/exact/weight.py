@@ -6,7 +6,7 @@ from abc import ABC, abstractmethod
 import numpy as np
 from flint import arb_mat, ctx
 
-from ...common.arrays import Array
+from ...common.arrays import Array, real_form_of
 from ..arithmetic import Matrix, Real, precision, real
 from ..jacobi_blocks import JacobiBlocks
 
@@ -71,6 +71,6 @@ def spread_of(numbers: Array) -> int:
     return math.ceil(np.log2(sizes.max()) - np.log2(sizes.min())) if sizes.size else 0
 
 
-def real_form_of(real_part: Array, imaginary_part: Array) -> Matrix:
-    """The real form of a complex matrix, from its two parts."""
-    return arb_mat((np.kron(real_part, [[1, 0], [0, 1]]) + np.kron(imaginary_part, [[0, -1], [1, 0]])).tolist()).mid()
+def complex_matrix(real_part: Array, imaginary_part: Array) -> Matrix:
+    """A complex matrix in real form, from its two parts."""
+    return arb_mat(real_form_of(np.asarray(real_part, object), np.asarray(imaginary_part, object)).tolist()).mid()

@@ -44,7 +44,7 @@ class AffineImage(Derived):
         if (self.scale, self.shift) == (1, 0):
             return inner
         scale, size, shifts = self.scale, abs(self.scale), self.shift * block_identities(inner)
-        rest = inner.remainders or Remainders(0 * inner.E, 0 * inner.D, 0 * inner.mass_root)
+        rest = Remainders.of(inner)
         with np.errstate(all="ignore"):
             product, D = scale * inner.E, size * inner.D
             E = product + shifts
@@ -58,9 +58,7 @@ class AffineImage(Derived):
         if not (np.isfinite(E_rest).all() and np.isfinite(D_rest).all()) or underflows.any():
             raise InputError(f"The recurrence of {self.name} is beyond the range of float64. Use other units for x.")
         replica = inner.replica and self._derived(inner.replica)
-        return Recurrence.unchecked(
-            E, D, inner.mass, inner.mass_root, Remainders(E_rest, D_rest, rest.mass_root), replica
-        )
+        return Recurrence.unchecked(E, D, inner.mass, inner.mass_root, rest._replace(E=E_rest, D=D_rest), replica)
 
     def zeros(self, n: int) -> Zeros | None:
         if (zeros := self.weight.zeros(n)) is None:

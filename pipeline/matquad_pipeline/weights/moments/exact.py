@@ -8,14 +8,14 @@ from flint import arb, arb_mat
 
 from ...common.errors import AccuracyError, InputError
 from ...multiprecision.arithmetic import Matrix, real
-from ...multiprecision.exact.weight import FromMoments, real_form_of
-from .problem import Problem
+from ...multiprecision.exact.weight import FromMoments, complex_matrix
+from .problem import MomentProblem
 
 
 class ExactMoments(FromMoments):
     """Moments that are exact, or rounded at a known digit."""
 
-    def __init__(self, name: str, problem: Problem, count: int, digits: int) -> None:
+    def __init__(self, name: str, problem: MomentProblem, count: int, digits: int) -> None:
         self._entries = entries = problem.entries
         self._basis, self.interval, self.is_complex = problem.basis, problem.basis.interval, entries.is_complex
         if entries.is_rounded:
@@ -41,6 +41,6 @@ class ExactMoments(FromMoments):
                 for i, j in np.argwhere(np.triu(entries.log_errors[k] > -np.inf, sign < 0) & shaken):
                     part[i, j] += arb(2) ** float(entries.log_errors[k, i, j]) * chance.choice([-1, -0.7, 0.6, 0.9])
                     part[j, i] = sign * part[i, j]
-            moments.append(real_form_of(*parts) if self.is_complex else arb_mat(parts[0].tolist()).mid())
+            moments.append(complex_matrix(*parts) if self.is_complex else arb_mat(parts[0].tolist()).mid())
         # A last moment that is missing would only enter an E that the rule does not use.
         return moments + [0 * moments[0]] * (count - len(moments))

@@ -15,7 +15,7 @@ import numpy as np
 from ...common.arrays import EPS, Array, adjoint, hermitian_part
 from .entries import COMPUTING_ERROR
 from .matching import matched, moments_of, turned
-from .problem import Problem, Solution
+from .problem import MomentProblem, Solution
 
 # A fit is as good as the moments within this many times the norm of H₀'s rounding, and of that of our own arithmetic.
 _GOOD_FIT, _OWN_ROUNDING = 3, 30
@@ -39,7 +39,7 @@ class Fit(NamedTuple):
     """Relative to each moment."""
 
 
-def solve_in_floats(problem: Problem) -> Solution:
+def solve_in_floats(problem: MomentProblem) -> Solution:
     """The first fit that is as good as the moments, or else the best."""
     noise = problem.log_noise()[: problem.n + 1]
     # Components may be in different units; but an empty one may also hold the rounding of the others.
@@ -60,7 +60,7 @@ def solve_in_floats(problem: Problem) -> Solution:
 class Hankel:
     """The moments, where the rounding of ∫qᵢqⱼ dW is about the outer product of `scales[i]` and `scales[j]`."""
 
-    def __init__(self, problem: Problem, scales: Array) -> None:
+    def __init__(self, problem: MomentProblem, scales: Array) -> None:
         assert problem.entries.floats is not None
         self.M, self.basis, self.scales = problem.entries.floats[: problem.count], problem.basis, scales
         self.n, self.p, self.precision = problem.n, problem.entries.p, 2**problem.entries.log_precision

@@ -3,34 +3,36 @@
 Moments determine a recurrence very badly, and each further block costs a digit or more.
 """
 
+from functools import partial
+from itertools import islice
+
 import numpy as np
 
-from ...common.arrays import Array, hermitian_part
+from ...common.arrays import Array, hermitian_part, padded, real_form_of
+from ...common.comparison import site_gaps
 from ...common.errors import AccuracyError, InputError
+from ...common.rising_precision import Run, doubling, until_agreed
 from .matching import moments_of
-from .problem import Problem, Solution
+from .problem import MomentProblem, Solution
 
 _AGREEMENT = 1e-26
 _MAX_BITS = 2**17
 _VISIBLE = 1e-12
 
 
-def solve_precisely(problem: Problem, margin: float) -> Solution:
+def solve_precisely(problem: MomentProblem, margin: float) -> Solution:
     """The blocks on which two precisions agree. Norms below `margin` times their rounding count as zero."""
-    real, p = problem.entries.exact[0][: problem.count], problem.entries.p
+    real = problem.entries.exact[0][: problem.count]
     longest = max(entry.denominator.bit_length() for entry in real.flat)
-    bits, before = 192 + 6 * problem.count + min(longest, 1024), None
-    while bits <= _MAX_BITS:
-        found = _run(problem, bits + 64, margin)
-        # A loss of rank, or of positivity, is believed only if it stays at four times the precision.
-        is_whole = len(found.blocks) == problem.count and found.ranks[-1] == p
-        if (other := before or (is_whole and _run(problem, bits, margin))) and _agree(found, other):
-            return found
-        bits, before = 4 * bits, None if is_whole else found
+    first = 192 + 6 * problem.count + min(longest, 1024)
+    precisions = (bits + guard for bits in islice(doubling(first, _MAX_BITS), 0, None, 2) for guard in (0, 64))
+    if runs := until_agreed(partial(_run, problem, margin), partial(_agree, problem), precisions):
+        solution: Solution = runs[1].result
+        return solution
     raise AccuracyError(f"These {problem.count} moments need more than {_MAX_BITS:,} bits. Reduce n.")
 
 
-def _run(problem: Problem, bits: int, margin: float) -> Solution:
+def _run(problem: MomentProblem, margin: float, bits: int) -> Solution:
     from flint import arb_mat
 
     from ...multiprecision.arithmetic import identity, precision, real, split_matrix
@@ -39,7 +41,7 @@ def _run(problem: Problem, bits: int, margin: float) -> Solution:
     entries = problem.entries
     M, imaginary = (part[: problem.count] for part in entries.exact[:2])
     if is_complex := entries.is_complex:
-        M = np.kron(M, [[[1, 0], [0, 1]]]) + np.kron(imaginary, [[[0, -1], [1, 0]]])
+        M = real_form_of(M, imaginary)
     norms, noise = (logs.repeat(1 + is_complex, axis=1) for logs in (problem.log_norms(), problem.log_noise()))
     scales = Scales(norms, noise, margin) if entries.is_rounded else Scales(norms, None, 1)
     with precision(bits):
@@ -63,7 +65,7 @@ def _run(problem: Problem, bits: int, margin: float) -> Solution:
     return Solution(parts, doubts if entries.is_rounded else [0.0] * len(doubts), impossible, misfit, has_full_rank)
 
 
-def _misfit(problem: Problem, blocks: list[Array]) -> float:
+def _misfit(problem: MomentProblem, blocks: list[Array]) -> float:
     """What dropping directions has cost, as far as float64 can show it."""
     count, norms = 2 * (len(blocks) // 2), 2 ** (problem.log_norms().max(axis=1).clip(-900, 900) / 2)
     if not count or problem.entries.log_sizes[:count].max() > 900:
@@ -75,17 +77,21 @@ def _misfit(problem: Problem, blocks: list[Array]) -> float:
     return misfit if misfit > _VISIBLE else 0.0
 
 
-def _agree(one: Solution, other: Solution) -> bool:
-    """Whether two runs agree: in each D relative to itself, and in each E relative to all the blocks so far."""
+def _agree(problem: MomentProblem, rough: Run[Solution], fine: Run[Solution]) -> bool:
+    one, other, p = fine.result, rough.result, problem.entries.p
     if (one.ranks, one.n, one.impossible) != (other.ranks, other.n, other.impossible):
         return False
-    scale = max((_size(block[0]) for block in one.blocks[1:3]), default=0.0)
-    for k, (block, twin) in enumerate(zip(one.blocks, other.blocks, strict=True)):
-        size, gap = _size(block[0]), block - twin
-        scale = max(scale, size) if k else scale
-        if not _size(gap[0] + gap[1]) <= _AGREEMENT * (scale if k % 2 else size):
-            return False
-    return True
+    # Too few bits look like a loss of rank, or of positivity. So that is believed only if it stays with far more.
+    is_whole = len(one.blocks) == problem.count and one.ranks[-1] == p
+    if not is_whole and fine.bits < 2 * rough.bits:
+        return False
+    return one.n == 0 or bool((site_gaps(_chain(one, p), _chain(other, p)) <= _AGREEMENT).all())
+
+
+def _chain(solution: Solution, p: int) -> tuple[Array, Array]:
+    dtype = solution.blocks[0].dtype
+    parts = np.array([padded((block[part] for block in solution.blocks), p, dtype) for part in (0, 1)])
+    return parts[:, 1::2], parts[:, 2::2]
 
 
 def _size(block: Array) -> float:

@@ -34,7 +34,7 @@ class Basis(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Problem:
+class MomentProblem:
     """n blocks are wanted. They take 2n moments, and one more gives Dₙ."""
 
     entries: Entries

@@ -10,12 +10,12 @@ from ...common.display import counted
 from ...common.doubt import note, reporting
 from ...common.errors import AccuracyError, Exhausted, InputError
 from ...core.block_jacobi import MASS_RANGE, BlockJacobi
-from ...core.recurrence import Recurrence, Remainders
+from ...core.recurrence import REFINED, Recurrence, Remainders
 from ...core.weight import Weight
 from .entries import Entries
 from .hankel import SUDDEN, solve_in_floats
 from .high_precision import solve_precisely
-from .problem import Basis, Problem, Solution
+from .problem import Basis, MomentProblem, Solution
 
 if TYPE_CHECKING:
     from ...multiprecision.exact.weight import ExactWeight
@@ -62,9 +62,9 @@ class Moments(Weight):
         texts = (f"{entry.numerator:x}/{entry.denominator:x}" for part in self._entries.exact for entry in part.flat)
         return *texts, *(self._basis.interval or ())
 
-    def problem(self, n: int) -> Problem:
+    def problem(self, n: int) -> MomentProblem:
         """The moments and their basis, with the number of blocks that is wanted of them."""
-        return Problem(self._entries, self._basis, n)
+        return MomentProblem(self._entries, self._basis, n)
 
     def as_exact(self, count: int, digits: int) -> "ExactWeight":
         from .exact import ExactMoments
@@ -174,7 +174,7 @@ class Moments(Weight):
         if not found.is_standard:
             return Recurrence.of_parts(parts[:, 1::2], parts[:, ::2], mass)
         hi, lo = parts
-        rest = Remainders(lo[1::2], lo[2::2], lo[0]) if lo.any() else None
+        rest = Remainders(lo[1::2], lo[2::2], lo[0], REFINED) if lo.any() else None
         return Recurrence.unchecked(hi[1::2], hi[2::2], mass, hi[0], rest)
 
     def _mass(self, root: Array) -> Array:

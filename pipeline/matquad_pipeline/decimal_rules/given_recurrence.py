@@ -3,7 +3,7 @@
 import numpy as np
 from flint import arb_mat
 
-from ..common.arrays import Array, pivot, real_form
+from ..common.arrays import Array, pivot_rows, real_form
 from ..common.errors import AccuracyError, InputError
 from ..core.recurrence import Recurrence
 from ..multiprecision.arithmetic import Matrix, square_roots
@@ -19,7 +19,7 @@ class GivenRecurrence(ExactWeight):
         given = given.truncated(max(diagonals, min(couplings + 1, given.n)))
         if len(given.D) < couplings:
             raise InputError(f"This rule needs {couplings} blocks of D, and the recurrence has {len(given.D)}.")
-        if not given._exact:
+        if not given.as_written:
             raise AccuracyError(
                 "This recurrence was computed from a weight and rounded, so it defines no digits beyond float64. "
                 "Pass the weight itself, or declare the floats exact with mq.Recurrence(r.E, r.D, r.mass)."
@@ -36,10 +36,10 @@ class GivenRecurrence(ExactWeight):
         given = self._given
         if (root := self._root()) is None:
             return None
-        E, D = given._written or (given.E, given.D)
+        E, D = given.as_written or (given.E, given.D)
         # An E beyond the last is one that the rule does not use.
         E, D = E[np.arange(n) % len(E)], D[: n - 1]
-        if not given._written or (given.has_full_rank and np.allclose(D, given.D[: n - 1], rtol=1e-14, atol=0)):
+        if not given.remainders or (given.has_full_rank and np.allclose(D, given.D[: n - 1], rtol=1e-14, atol=0)):
             ranks = [*given.ranks.tolist(), int(given.ranks[-1])]
             return JacobiBlocks(
                 root,
@@ -60,7 +60,7 @@ class GivenRecurrence(ExactWeight):
 
     def _root(self) -> Matrix | None:
         """The factor of the mass whose pivot rows are a positive definite matrix."""
-        mass, rows = self._given.mass, _pivot_rows(self._given.mass_root[:, : self._given.ranks[0]])
+        mass, rows = self._given.mass, pivot_rows(self._given.mass_root[:, : self._given.ranks[0]])
         columns, corner = _matrix(mass[:, rows]), _matrix(mass[np.ix_(rows, rows)])
         roots = square_roots(corner)
         return roots and (roots[0] if len(rows) == len(mass) else (columns * roots[1]).mid())
@@ -80,16 +80,3 @@ class _Turned(FromMoments):
 
 def _matrix(block: Array) -> Matrix:
     return arb_mat(real_form(block).tolist())
-
-
-def _pivot_rows(R: Array) -> list[int]:
-    """Those that `standard_turn` chooses."""
-    if len(R) == R.shape[1]:
-        return list(range(len(R)))
-    rest, rows = R / np.abs(R).max(), []
-    for _ in range(R.shape[1]):
-        rows.append(int(pivot(np.linalg.norm(rest, axis=1))))
-        axis = rest[rows[-1]] / np.linalg.norm(rest[rows[-1]])
-        rest = rest - np.outer(rest @ axis.conj(), axis)
-        rest[rows] = 0
-    return sorted(rows)

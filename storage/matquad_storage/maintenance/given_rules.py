@@ -7,10 +7,11 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from matquad_pipeline.common.arrays import Array
+from matquad_pipeline.common.comparison import gap_between
 from matquad_pipeline.common.errors import InputError
 from matquad_pipeline.core.rule import Rule
 from matquad_pipeline.precise_rule import PreciseRule
-from matquad_pipeline.specs.kinds import KINDS, fixed_ends
+from matquad_pipeline.specs.kinds import KIND_TABLE, KINDS, fixed_ends
 from matquad_pipeline.specs.parsing import canonical, is_family
 
 from ..format.chunks import raw_bytes
@@ -41,10 +42,7 @@ def agree(one: Rule | PreciseRule, other: Rule | PreciseRule) -> bool:
     degree = min(one.degree, other.degree)
     if isinstance(one, PreciseRule) or isinstance(other, PreciseRule):
         return one is other or _same_moments(one, other, degree)
-    a, b = one.recurrence, other.recurrence
-    diagonal, couplings = (degree + 1) // 2, min(degree // 2, len(a.D), len(b.D))
-    blocks = [np.concatenate([it.E[:diagonal], it.D[:couplings]]) for it in (a, b)]
-    return all(abs(x - y).max(initial=0) <= _SAME * abs(x).max(initial=0) for x, y in [(a.mass, b.mass), blocks])
+    return gap_between(one.recurrence, other.recurrence, degree) <= _SAME
 
 
 def _same_moments(one: Rule | PreciseRule, other: Rule | PreciseRule, degree: int) -> bool:
@@ -66,7 +64,7 @@ def _float_weights(rule: Rule | PreciseRule) -> Array:
 def _check(rule: Rule | PreciseRule) -> None:
     check_rules([rule])
     fixed = () if rule.kind not in KINDS or rule.support is None else fixed_ends(rule.kind, rule.weight, rule.support)
-    needs_ends = rule.kind.startswith(("radau", "lobatto"))
+    needs_ends = rule.kind in KINDS and KIND_TABLE[rule.kind].fixed
     if rule.kind not in KINDS or (needs_ends and not (fixed and set(fixed) <= set(map(float, rule.nodes)))):
         raise InputError(
             f"{rule} cannot be stored: a library's key has no room for fixed nodes elsewhere than at the ends of the "

@@ -10,10 +10,11 @@ from matquad_pipeline.common.arrays import Array
 from matquad_pipeline.common.errors import InputError
 from matquad_pipeline.precise_rule import PreciseRule
 
-from ..c import string_literal
-from ..fortran import sections, statement, string_pieces
-from ..identifiers import stem
-from .text import as_json, both_parts, listed
+from . import fields
+from .c import string_literal
+from .fortran import sections, statement, string_pieces
+from .identifiers import stem
+from .text import as_json_list
 
 # The type holds 34 digits. With these, rounding twice all but never differs from rounding once.
 _ROUNDING = Context(prec=45, Emin=MIN_EMIN, Emax=MAX_EMAX)
@@ -47,16 +48,16 @@ class _Contents:
 
     def __init__(self, given: PreciseRule | Sequence[PreciseRule], identifier: str | None, first_index: int) -> None:
         self.is_list = not isinstance(given, PreciseRule)
-        rules = listed(given)
+        rules = [given] if isinstance(given, PreciseRule) else given
         if len(series := {(rule.weight, rule.kind, rule.p) for rule in rules}) > 1:
             raise InputError(
                 f"In C and Fortran, the precise rules of one file must share their weight, kind and p, but these have "
                 f"{len(series)} such combinations. Save each to its own file, or use json or csv."
             )
         rule, counts = rules[0], [len(rule.nodes) for rule in rules]
-        self.digest = hashlib.sha256(b"".join(as_json(rules))).hexdigest()[:8]
+        self.digest = hashlib.sha256(b"".join(as_json_list(rules))).hexdigest()[:8]
         self.prefix = identifier or f"{stem(rule.weight)}{f'_n{rule.n}_p{rule.p}' * (not self.is_list)}_{self.digest}"
-        self.labels = {"weight": rule.weight, "kind": rule.kind}
+        self.labels = fields.labels(rule)
         self.sizes = {"p": rule.p, "k": sum(counts), "digits": min(rule.digits for rule in rules)}
         self.integers = {"multiplicities": np.concatenate([rule.multiplicities for rule in rules])}
         if self.is_list:
@@ -66,7 +67,7 @@ class _Contents:
         else:
             self.sizes |= {"n": rule.n, "degree": rule.degree}
         self.nodes = _literals(np.concatenate([rule.nodes for rule in rules]))
-        self.weights = _literals(np.concatenate([both_parts(rule) for rule in rules]))
+        self.weights = _literals(np.concatenate([fields.widened(fields.weight_parts(rule), 2) for rule in rules]))
         self.is_complex = any(rule.imaginary_parts is not None for rule in rules)
 
 

@@ -40,7 +40,7 @@ class RequestFailed(Exception):
     """Its one argument is a `Fault`."""
 
 
-class Patience:
+class Retries:
     """The retries of one store."""
 
     def __init__(self, place: str) -> None:

@@ -21,7 +21,7 @@ from matquad_pipeline.core.recurrence import Recurrence
 from matquad_pipeline.core.rule import Rule
 from matquad_pipeline.precise_rule import PreciseRule
 
-from .precise.text import from_json
+from .precise_rules import from_json
 
 Fields = Mapping[str, Any]
 

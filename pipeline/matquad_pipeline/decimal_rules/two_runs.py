@@ -1,17 +1,19 @@
 """A rule is computed twice, and the precision rises until both runs give the same digits."""
 
 import math
+from collections.abc import Iterable
 from typing import NamedTuple
 
 from flint import arb
 
 from ..common.errors import AccuracyError, Exhausted, InputError
+from ..common.rising_precision import Run, doubling, until_agreed
 from ..core.weight import Weight
 from ..multiprecision.arithmetic import Matrix, Real, precision
 from ..multiprecision.companions import altered_blocks
 from ..multiprecision.exact.weight import ExactWeight
 from ..multiprecision.jacobi_blocks import JacobiBlocks
-from ..specs.kinds import blocks_needed, fixed_ends
+from ..specs.kinds import KIND_TABLE, blocks_needed
 from .channels import Channels, solve_by_channels
 from .newton import Node, Unsettled
 
@@ -45,7 +47,7 @@ class Job(NamedTuple):
         return f"{self.weight.name} at n = {self.n}, p = {self.weight.p}"
 
 
-class Row(NamedTuple):
+class DecimalNode(NamedTuple):
     """A node, and the entries of its weight in real form."""
 
     x: Real
@@ -53,24 +55,38 @@ class Row(NamedTuple):
     entries: list[Real]
 
 
-def settle(job: Job) -> list[Row]:
+def settle(job: Job) -> list[DecimalNode]:
     """The rule, with what neither run can tell from zero made zero."""
-    bits, earlier = job.bits, dict[Channels, list[Node]]()
-    most, extra = max(_MOST_BITS, 8 * bits), 2 * _GUARD
-    while bits <= most and extra <= 2 * most:
-        first, second = (_blocks(job, bits + extra + more, shaken=False) for more in (0, _GUARD))
-        with precision(bits + 2 * _GUARD):
-            is_stable = first and second and second.agrees_with(first, bits)
-        if not (first and second and is_stable):
-            if job.exact.rounding and not (first or second) and extra > bits:
-                raise _unsupported(job)
-            extra = 2 * extra + bits
-            continue
-        _require_enough(job, second)
-        if rows := _agreed(job, first, second, bits, earlier):
-            return _confirmed(job, second, bits, extra) if job.exact.rounding else rows
-        bits, extra = 2 * bits, 2 * extra
+    most, earlier = max(_MOST_BITS, 8 * job.bits), dict[Channels, list[Node]]()
+    working = job.bits + 2 * _GUARD
+    for bits in doubling(job.bits, most):
+        if not (runs := _stable_blocks(job, bits, doubling(working, 3 * most, _GUARD))):
+            break
+        rough, fine = runs
+        _require_enough(job, fine.result)
+        if rows := _agreed(job, rough.result, fine.result, bits, earlier):
+            return _confirmed(job, fine.result, bits, rough.bits) if job.exact.rounding else rows
+        working = 2 * rough.bits
     raise AccuracyError(f"{job} does not settle to {job.digits} digits even with {most:,} bits. Reduce n or p.")
+
+
+def _stable_blocks(
+    job: Job, bits: int, precisions: Iterable[int]
+) -> tuple[Run[JacobiBlocks], Run[JacobiBlocks]] | None:
+    """Two runs of the recurrence that agree to so many bits."""
+
+    def blocks(working: int) -> JacobiBlocks | None:
+        found = _blocks(job, working, shaken=False)
+        # A breakdown that outlasts twice the precision lies in the data.
+        if not found and job.exact.rounding and working > 2 * bits + 4 * _GUARD:
+            raise _unsupported(job)
+        return found
+
+    def agree(rough: Run[JacobiBlocks], fine: Run[JacobiBlocks]) -> bool:
+        with precision(bits + 2 * _GUARD):
+            return fine.result.agrees_with(rough.result, bits)
+
+    return until_agreed(blocks, agree, precisions)
 
 
 def _blocks(job: Job, bits: int, *, shaken: bool) -> JacobiBlocks | None:
@@ -88,9 +104,9 @@ def _require_enough(job: Job, blocks: JacobiBlocks) -> None:
         )
 
 
-def _confirmed(job: Job, blocks: JacobiBlocks, bits: int, extra: int) -> list[Row]:
+def _confirmed(job: Job, blocks: JacobiBlocks, bits: int, working: int) -> list[DecimalNode]:
     """The rule of rounded data, provided that moving them by their rounding leaves its digits as they are."""
-    shaken = _blocks(job, bits + extra, shaken=True)
+    shaken = _blocks(job, working, shaken=True)
     if shaken and shaken.ranks == blocks.ranks and (rows := _agreed(job, shaken, blocks, bits, None)):
         return rows
     raise _unsupported(job)
@@ -102,7 +118,7 @@ def _unsupported(job: Job) -> AccuracyError:
 
 def _agreed(
     job: Job, first: JacobiBlocks, second: JacobiBlocks, bits: int, earlier: dict[Channels, list[Node]] | None
-) -> list[Row] | None:
+) -> list[DecimalNode] | None:
     """The rule of the `second` blocks, if that of the `first`, with fewer bits, has the same digits.
 
     Each run starts from the nodes in `earlier`, and leaves its own there.
@@ -124,7 +140,7 @@ def _agreed(
             x, *entries = _common(one.x, other.x, share, noise * size), *(_common(*ab, share, floor) for ab in pairs)
             if not other.weight.trace() > 0 or any(number is None for number in (x, *entries)):
                 return None
-            rows.append(Row(x, other.multiplicity, entries))
+            rows.append(DecimalNode(x, other.multiplicity, entries))
     return rows
 
 
@@ -140,12 +156,10 @@ def _run(job: Job, blocks: JacobiBlocks, bits: int, earlier: dict[Channels, list
     fixed = []
     if job.kind != "gauss":
         with precision(2 * (bits + _GUARD)):
-            if floats := fixed_ends(job.kind, job.weight.name, job.weight.support):
-                ends = job.exact.ends()
-                fixed = ends if len(floats) == 2 else [ends[job.kind == "radau_right"]]
+            fixed = [job.exact.ends()[side] for side in KIND_TABLE[job.kind].sides]
             nudge = blocks.size() * arb(2) ** -(bits + _GUARD // 2)
             tail = altered_blocks(job.kind, job.n, blocks.E, blocks.D, [(a + nudge).mid() for a in fixed])
-            if job.kind == "lobatto" and blocks.ranks[-1] < blocks.ranks[0]:
+            if len(fixed) == 2 and blocks.ranks[-1] < blocks.ranks[0]:
                 _require_free_ends(job, blocks, [(a + 2 * nudge).mid() for a in fixed], tail.D[0])
             E, D = ([block.mid() for block in part] for part in (tail.E, tail.D))
             blocks = blocks._replace(E=blocks.E[: tail.kept] + E, D=blocks.D[: max(tail.kept - 1, 0)] + D)

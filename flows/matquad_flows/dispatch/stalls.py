@@ -27,7 +27,7 @@ class Wait:
     """What the user must do, if it will not end by itself."""
 
 
-class Vigil:
+class StallReporter:
     """Speaks when nothing has happened for a while, and again each time that while has doubled."""
 
     def __init__(self, say: Callable[[str], None], now: float) -> None:

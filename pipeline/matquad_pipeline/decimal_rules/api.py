@@ -2,6 +2,7 @@
 
 from typing import TYPE_CHECKING, Any
 
+from .. import costs
 from ..api import Source, resolve
 from ..common.doubt import reporting
 from ..common.errors import InputError
@@ -12,7 +13,6 @@ from ..precise_rule import PreciseRule
 from ..specs.kinds import blocks_needed, check_kind, fixed_ends, require_size
 from ..specs.parsing import parse
 from ..specs.written_numbers import meant, parameters_meant
-from .costs import peak_bytes, seconds
 
 if TYPE_CHECKING:
     from ..multiprecision.exact.weight import ExactWeight
@@ -63,6 +63,6 @@ def check_digits(digits: Any) -> int:
 
 def _require_feasible(weight: Weight, n: int, digits: int) -> None:
     what, advice = f"{weight.name} at n = {n:,}, p = {weight.p} to {digits:,} digits", "Reduce n, p or digits."
-    if (days := float(seconds(weight, n, digits)) / 86400) > _MAX_DAYS:
+    if (days := float(costs.seconds(weight, n, digits=digits)) / 86400) > _MAX_DAYS:
         raise InputError(f"{what} would take about {days:,.0f} days; the limit is {_MAX_DAYS}. {advice}")
-    require_memory(what, peak_bytes(weight, n, digits), advice)
+    require_memory(what, costs.peak_bytes(weight, n, digits), advice)

@@ -8,12 +8,12 @@ import numpy as np
 
 from ..multiprecision.arithmetic import Real, precision
 from ..precise_rule import PreciseRule
-from .two_runs import Job, Row
+from .two_runs import DecimalNode, Job
 
 _SPARE_DIGITS = 10
 
 
-def decimal_rule(job: Job, rows: list[Row]) -> PreciseRule:
+def decimal_rule(job: Job, rows: list[DecimalNode]) -> PreciseRule:
     """The rule with every number rounded to the digits of the job. Nodes get more where only those tell them apart."""
     p, width = job.weight.p, 1 + job.exact.is_complex
     with precision(64):

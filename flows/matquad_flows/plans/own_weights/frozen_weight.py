@@ -16,7 +16,7 @@ from typing import Any, cast
 import cloudpickle  # type: ignore[import-untyped]
 import numpy as np
 
-from matquad_pipeline.common.arrays import Array
+from matquad_pipeline.common.comparison import gap_between
 from matquad_pipeline.common.doubt import collected
 from matquad_pipeline.common.errors import CorruptLibrary, InputError, MatquadError, RuleNotFound
 from matquad_pipeline.core.recurrence import Recurrence
@@ -50,7 +50,7 @@ class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
         return object.__new__, (type(item),), {key: value for key, value in vars(item).items() if key != "digest"}
 
 
-class Snapshot(Weight):
+class FrozenWeight(Weight):
     """A weight as it is now. It pickles as plain data, and is opened by the first job that needs it."""
 
     is_family = False
@@ -82,13 +82,8 @@ class Snapshot(Weight):
         """Whether `other` has this weight's mass and up to n of its first blocks."""
         if self._blocks is None or other is None:
             return self._blocks is None
-        n, tolerance = min(n, other.n, self._blocks.n), max(10.0**-_DECIMALS, 100 * self.rtol)
-        return other.p == self.p and all(
-            np.abs(found - expected).max(initial=0) <= tolerance * np.abs(whole).max()
-            for found, expected, whole in zip(
-                _parts(other, n), _parts(self._blocks, n), _parts(self._blocks, _BLOCKS), strict=True
-            )
-        )
+        tolerance = max(10.0**-_DECIMALS, 100 * self.rtol)
+        return gap_between(self._blocks, other, max(2 * min(n, _BLOCKS) - 1, 0)) <= tolerance
 
     @cached_property
     def opened(self) -> Weight:
@@ -145,15 +140,11 @@ def _stored_rule(archive: Archive, weight: Weight) -> Rule | None:
     return None
 
 
-def _parts(recurrence: Recurrence, n: int) -> list[Array]:
-    """The mass, and the first n blocks of E with the couplings between them."""
-    return [recurrence.mass, np.concatenate([recurrence.E[:n], recurrence.D[: max(min(n, recurrence.n) - 1, 0)]])]
-
-
 def _rounded(recurrence: Recurrence) -> bytes:
     """Machines differ in the last bits. The factor π keeps simple numbers away from where rounding turns."""
     parts = []
-    for array in _parts(recurrence, _BLOCKS):
+    couplings = recurrence.D[: min(_BLOCKS, recurrence.n) - 1]
+    for array in (recurrence.mass, np.concatenate([recurrence.E[:_BLOCKS], couplings])):
         _, power = math.frexp(np.abs(array).max() * (math.pi / 4))
         scaled = array * math.ldexp(math.pi / 4, -max(power, -1000))
         parts += [str(power).encode(), (np.round(scaled, _DECIMALS) + 0).tobytes()]
