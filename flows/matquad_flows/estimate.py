@@ -1,6 +1,7 @@
 """What a build would take, worked out without starting it."""
 
 import time
+import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple, cast
@@ -90,7 +91,7 @@ def _bytes(series: Series, is_complex: bool, lean: bool) -> float:
 def _probe(weight: Weight) -> _Probe:
     """The first steps of the recurrence, which cost about one pass over the weight's data."""
     try:
-        with collected():
+        with collected(), warnings.catch_warnings(action="ignore"):
             weight.recurrence(1)  # This may load modules, and the result may be kept.
             began = time.perf_counter()
             second = weight.recurrence(2)

@@ -61,7 +61,9 @@ def pickled():
 
 
 def test_no_fingerprint_has_moved():
-    assert fingerprints() == DIGESTS["fingerprints"]
+    # These hash masses that NumPy's exp has computed, whose last bit depends on the processor.
+    unsteady = dict.fromkeys(["lattice, sum, times", "lattice, sum, not restricted"])
+    assert fingerprints() | unsteady == DIGESTS["fingerprints"] | unsteady
 
 
 def test_no_byte_of_an_export_has_moved(pickled):

@@ -56,6 +56,7 @@ class Recurrence(Summarised):
     """
 
     __slots__ = ("_D", "_E", "_made", "_mass", "_mass_root", "_remainders", "_replica", "_written")
+    _written: tuple[Array, Array] | None
 
     def __init__(self, E: ArrayLike, D: ArrayLike, mass: ArrayLike | None = None) -> None:
         diagonal = _blocks("E", E)

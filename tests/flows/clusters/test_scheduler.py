@@ -101,7 +101,7 @@ def test_a_job_too_large_for_every_worker_is_refused_with_both_numbers(site, wri
 
 
 def test_a_large_job_runs_on_the_worker_that_can_hold_it(site, write_plan, monkeypatch):
-    monkeypatch.setattr("matquad_pipeline.costs.peak_bytes", lambda weight, n: 2 * 10**9)
+    monkeypatch.setattr("matquad_pipeline.costs.peak_bytes", lambda *_: 2 * 10**9)
     site.add("large", "--nthreads", 1, "--memory-limit", "4GB", "--no-nanny")
 
     def tasks_run():

@@ -49,7 +49,7 @@ def calls():
         mq.gauss(mq.Recurrence(sizes * [[1, 1j], [-1j, 0]], sizes * np.eye(2)))
         mq.gauss(mq.Recurrence(np.zeros((10, 2, 2)), np.tile([[2, 0.5j], [-0.5j, 1]], (10, 1, 1))))
         mq.gauss(mq.Recurrence(np.tile([[0, 1e-13j], [-1e-13j, 0]], (5, 1, 1)), np.tile(np.eye(2), (5, 1, 1))))
-        patch.setattr(SharedWork, "_pays", lambda *_: True)
+        patch.setattr(SharedWork, "_carrying_is_cheaper", lambda *_: True)
         list(make_rules(mq.weight("matrix_hermite", 2), [("gauss", 20), ("gauss", 21)]))
     return found
 

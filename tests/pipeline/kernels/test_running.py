@@ -19,8 +19,9 @@ LONG_CALLS = {
     "refine_singles": "mq.gauss(mq.Recurrence(np.zeros(400_000), np.sqrt(np.arange(1, 400_000))))",
 }
 ANNOUNCING = """
-import numpy as np, matquad as mq
+import signal, numpy as np, matquad as mq
 from matquad_pipeline.kernels import compiled
+signal.signal(signal.SIGINT, signal.default_int_handler)  # A job in the background would ignore it.
 kernel = compiled.{kernel}
 compiled.{kernel} = lambda *arguments: print(flush=True) or kernel(*arguments)
 """

@@ -24,7 +24,9 @@ class Given(mq.Weight):
 @pytest.fixture
 def carried(monkeypatch):
     """Carry the polynomials even for rules this small."""
-    monkeypatch.setattr(shared_work.SharedWork, "_pays", lambda _, problem, count: problem.E.shape[1] > 20)
+    monkeypatch.setattr(
+        shared_work.SharedWork, "_carrying_is_cheaper", lambda _, problem, count: problem.E.shape[1] > 20
+    )
 
 
 @pytest.mark.slow

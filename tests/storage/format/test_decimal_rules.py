@@ -31,8 +31,8 @@ def spelt(rule):
 
 
 def load(path, digits, n=2, p=1, weight="legendre", kind="gauss", fingerprint=""):
-    files = open_store(path)
-    return Lookup(files)._guess(weight, tag(fingerprint), n, p, kind, digits)
+    lookup = Lookup(open_store(path))
+    return lookup._load(lookup._selection(weight, tag(fingerprint), p, kind, digits), n)
 
 
 def test_every_digit_comes_back_whatever_the_context(path):
