@@ -29,6 +29,8 @@ add_library(
   assembly/invariants.cpp
   assembly/nodes.cpp
   eigensolver/scaling.cpp
+  measures/balance.cpp
+  measures/cholesky.cpp
   refinement/mixing.cpp
 )
 set(WITH_LANES
@@ -43,6 +45,9 @@ set(WITH_LANES
   families/coefficients.cpp
   families/exponential.cpp
   families/marching.cpp
+  measures/fit.cpp
+  measures/kernel_sums.cpp
+  measures/lanczos.cpp
   refinement/inverse_iteration.cpp
   refinement/newton.cpp
   refinement/panel_polynomials.cpp

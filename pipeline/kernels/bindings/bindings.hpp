@@ -12,6 +12,7 @@ void define_families(nb::module_& module);
 void define_assembly(nb::module_& module);
 void define_eigensolver(nb::module_& module);
 void define_refinement(nb::module_& module);
+void define_measures(nb::module_& module);
 void define_steps(nb::module_& module);
 
 }  // namespace matquad::bindings

@@ -2,7 +2,7 @@
 // named like its file. Within a single module, the linker could give all callers the AVX-512 copy of an inline
 // function.
 #include "bindings/bindings.hpp"
-#include "bindings/processor.hpp"
+#include "common/processor.hpp"
 
 namespace matquad::bindings {
 namespace {
@@ -15,6 +15,7 @@ void define(nb::module_& module, bool is_supported) {
     define_assembly(module);
     define_eigensolver(module);
     define_refinement(module);
+    define_measures(module);
     define_steps(module);
 }
 

@@ -108,8 +108,10 @@ def pivot_rows(C: Array) -> list[int]:
 
 
 def padded(blocks: Iterable[Array], p: int, dtype: DTypeLike) -> Array:
-    """Matrices of any size up to p as a stack (k, p, p), each in the top left corner of a block of zeros."""
+    """Matrices of falling sizes up to p as a stack (k, p, p), each in the top left corner of a block of zeros."""
     blocks = list(blocks)
+    if blocks and blocks[0].shape == blocks[-1].shape == (p, p):  # Sizes never grow.
+        return np.array(blocks, dtype)
     stack = np.zeros((len(blocks), p, p), dtype)
     for place, block in zip(stack, blocks, strict=True):
         place[: block.shape[0], : block.shape[1]] = block

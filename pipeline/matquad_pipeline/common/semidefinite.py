@@ -172,5 +172,6 @@ def factors(W: Array) -> Array:
 def columns_of(x: Array, R: Array) -> tuple[Array, Array]:
     """Factors (m, p, r) at the points x as single columns: the point of each, and the matrix of the nonzero ones."""
     Z = R.transpose(1, 0, 2).reshape(R.shape[1], -1)
-    used = Z.any(axis=0)
+    if (used := Z.any(axis=0)).all():
+        return np.repeat(x, R.shape[2]), np.ascontiguousarray(Z)
     return np.repeat(x, R.shape[2])[used], np.ascontiguousarray(Z[:, used])

@@ -12,10 +12,10 @@ import numpy as np
 
 from ..common.arrays import Array, adjoint, columns_used, hermitian_part, padded, sparse_jacobi
 from ..common.errors import InputError
-from ..common.log_scaled import log_abs
 from .recurrence import Recurrence, Remainders, couplings_kept
 
 MASS_RANGE = (1e-290, 1e300)
+_SMALLEST_SPAN = 1e-300
 
 
 @dataclass(frozen=True)
@@ -34,11 +34,13 @@ class BlockJacobi:
     @classmethod
     def of(cls, recurrence: Recurrence) -> Self:
         couplings = [recurrence.mass_root, *recurrence.D]
+        if recurrence.has_full_rank:
+            return cls(list(recurrence.E), couplings)
         sizes = [recurrence.p, *map(columns_used, couplings)]
         E = [block[:size, :size] for block, size in zip(recurrence.E, sizes[1:], strict=False)]
         return cls(E, [block[: sizes[k], : sizes[k + 1]] for k, block in enumerate(couplings)])
 
-    @property
+    @cached_property
     def shape(self) -> list[int]:
         """The number of rows of each Qₖ."""
         return [block.shape[1] for block in self.D]
@@ -61,6 +63,8 @@ class BlockJacobi:
 
     def stretched(self, factor: float) -> Self:
         """The Jacobi matrix of the weight with x − centre multiplied by a factor."""
+        if factor == 1:
+            return self
         return replace(self, E=[factor * E for E in self.E], D=[self.D[0], *(abs(factor) * D for D in self.D[1:])])
 
     def mapped(self, scale: float, shift: float) -> Self:
@@ -68,10 +72,27 @@ class BlockJacobi:
         replica = self.replica and self.replica.mapped(scale, shift)
         return replace(self.stretched(scale), centre=scale * self.centre + shift, replica=replica)
 
+    @cached_property
+    def stacks(self) -> tuple[Array, Array]:
+        """E and D, padded to (k, p, p)."""
+        p, dtype = len(self.D[0]), np.result_type(*self.D[:2], *self.E[:1])
+        return padded(self.E, p, dtype), padded(self.D, p, dtype)
+
     def matrix(self) -> Any:
         """The sparse Jacobi matrix without the centre. The unknown block after the last D is zero."""
-        p, dtype = len(self.D[0]), np.result_type(*self.D[:2], *self.E[:1])
-        return sparse_jacobi(padded(self.E, p, dtype), padded(self.D[1:], p, dtype), self.shape)
+        E, D = self.stacks
+        return sparse_jacobi(E, D[1:], self.shape)
+
+    @cached_property
+    def extent(self) -> tuple[float, float]:
+        """Roughly the least and the greatest zero of the last polynomial, at next to no cost."""
+        E, D = self.stacks
+        couplings = np.abs(D[1:]).max(axis=(1, 2))
+        middles, reach = E.diagonal(0, 1, 2).real, np.zeros((len(E), 1))
+        reach[: len(couplings), 0] += couplings
+        reach[1:, 0] += couplings[: len(E) - 1]
+        used = np.arange(E.shape[1]) < np.array(self.shape[: len(E)])[:, None]
+        return (middles - reach)[used].min() + self.centre, (middles + reach)[used].max() + self.centre
 
     @cached_property
     def nodes(self) -> Array:
@@ -85,47 +106,39 @@ class BlockJacobi:
         band = [np.pad(J.diagonal(-k), (0, k)) for k in range(min(size, 2 * len(self.D[0])))]
         return np.asarray(eigvals_banded(np.array(band), lower=True) + self.centre)
 
-    def log_kernels(self, x: Array) -> Array:
-        """log Σₖ ‖Pₖ(x)eᵢ‖² as (len(x), p): by how much the polynomials magnify a piece of component i at x."""
-        units = self.units
-        points = np.repeat(x - self.centre, len(units))
-        P, before = np.tile(np.linalg.pinv(self.D[0] / units, rcond=1e-100), len(x)), None
-        logs, sums = np.tile(-2 * np.log(units[:, 0]), len(x)), (np.abs(P) ** 2).sum(axis=0)
-        for k, D in enumerate(self.D[1:]):
-            following = points * P - self.E[k] @ P
-            if before is not None:
-                following -= adjoint(self.D[k]) @ before
-            before, P = P, (1 / D if D.shape == (1, 1) else np.linalg.pinv(D)) @ following
-            sizes = np.abs(P).max(axis=0, initial=1)
-            before, P = before / sizes, P / sizes
-            logs, sums = logs + 2 * np.log(sizes), sums / sizes / sizes + (np.abs(P) ** 2).sum(axis=0)
-        return np.asarray(logs + log_abs(sums)).reshape(len(x), -1)
-
     @property
     def units(self) -> Array:
         """The size (p, 1) of each row of D₀, or 1 for an empty component."""
         sizes = np.abs(self.D[0]).max(axis=1, keepdims=True, initial=0)
         return np.where(sizes > 0, sizes, 1)
 
-    def distance(self, other: Self, *, blocks: bool) -> float:
+    def distance(self, other: Self, enough: float = 0.0) -> float:
         """How far two Jacobi matrices of one weight differ in their nodes, relative to the largest.
 
-        With `blocks`, a tenth of the difference in their coefficients, and in the mass of each component, counts too.
+        A tenth of the difference in their blocks, and in the mass of each component, counts too. The nodes are dear, so
+        a bound on their difference stands for it if that is small `enough`.
         """
         if self.shape != other.shape:
             return math.inf
-        nodes = self.nodes
-        span = max([np.abs(nodes).max(initial=1e-300), *(np.abs(block).max(initial=0) for block in self.D[1:2])])
-        gaps = [np.abs(nodes - other.nodes).max(initial=0) / span]
-        if blocks and self.E:
-            gaps.append(np.abs((self.D[0] - other.D[0]) / self.units).max() / 10)
-            shift = self.centre - other.centre
-            gaps += [
-                np.abs(a - b + shift * np.eye(len(a))).max() / span / 10 for a, b in zip(self.E, other.E, strict=True)
-            ]
-            pairs = zip(self.D[1:], other.D[1:], strict=True)
-            gaps += [np.abs(a - b).max(initial=0) / np.abs(a).max(initial=span) / 10 for a, b in pairs]
-        return float(np.max(gaps))
+        if not self.E:
+            return 0.0
+        (E, D), (other_E, other_D) = self.stacks, other.stacks
+        E_gaps, D_gaps = E - other_E, np.abs(D - other_D)
+        if shift := self.centre - other.centre:
+            E_gaps += shift * padded([np.eye(len(block)) for block in self.E], E.shape[1], float)
+        E_gaps, D_sizes = np.abs(E_gaps), np.abs(D[1:]).max(axis=(1, 2))
+
+        def of_blocks(span: float) -> float:
+            couplings = (D_gaps[1:].max(axis=(1, 2)) / np.maximum(D_sizes, span)).max(initial=0)
+            return float(np.max([(D_gaps[0] / self.units).max(), E_gaps.max() / span, couplings]) / 10)
+
+        # No entry of a Hermitian matrix exceeds its largest eigenvalue, and no eigenvalue moves by more than a row sum.
+        span = max(np.abs(E[0, 0, 0] + self.centre), D_sizes[: max(len(E) - 1, 1)].max(initial=0), _SMALLEST_SPAN)
+        moves = E_gaps.sum(axis=1).max() + D_gaps[1:].sum(axis=1).max(initial=0) + D_gaps[1:].sum(axis=2).max(initial=0)
+        if (bound := max(moves / span, of_blocks(span))) <= enough:
+            return float(bound)
+        span = max(np.abs(self.nodes).max(), *D_sizes[:1], _SMALLEST_SPAN)
+        return float(np.max([np.abs(self.nodes - other.nodes).max() / span, of_blocks(span)]))
 
     def integral_distance(self, other: Self) -> float:
         """How far the two rules differ on Chebyshev's polynomials for the range of their nodes, relative to the mass.
@@ -145,12 +158,15 @@ class BlockJacobi:
                 before, T = T, 2 * (J @ T + shift * T) - before
         return float(np.abs(np.subtract(*np.split(np.array(moments), 2))).max())
 
+    def first(self, n: int) -> Self:
+        """The matrix of the first n steps."""
+        return replace(self, E=self.E[:n], D=self.D[: n + 1], replica=self.replica and self.replica.first(n))
+
     def recurrence(self, n: int) -> Recurrence:
         """The first n blocks, of which there must be that many."""
-        p, dtype = len(self.D[0]), np.result_type(*self.D[:2], self.E[0])
-        root, D = np.split(padded(self.D[: n + 1], p, dtype), [1])
-        root, D = root[0], D[: couplings_kept(root[0], D, n)]
-        centred = padded(self.E[:n], p, dtype)
+        centred, couplings = self.stacks
+        centred, root, D, p = centred[:n], couplings[0], couplings[1 : n + 1], len(couplings[0])
+        D = D[: couplings_kept(root, D, n)]
         shifts = self.centre * np.eye(p) * (np.arange(p) < np.array(self.shape[:n])[:, None, None])
         E = centred + shifts
         with np.errstate(all="ignore"):

@@ -25,6 +25,10 @@ LANES: int
 """Kernels work on so many numbers at once."""
 CLUSTER_GAP: float
 """Zeros closer than this, relative to their scale, form a cluster."""
+PANEL_SAMPLES: int
+"""The Gauss points at which a density is sampled on a panel. Three more samples follow those."""
+LANCZOS_ROWS: int
+"""The most rows in a block of `lanczos_steps`."""
 PANEL_FIRST: int
 PANEL_WIDTH: int
 """Where the first coefficient of a panel's series lies, in an array of this length."""
@@ -172,6 +176,37 @@ def panel_roots(
     /,
 ) -> _Truths:
     """As `refine_singles` for all zeros, from panels at k = n − 2. Those of panel i begin at starts[i]."""
+
+# From the values of a weight to its recurrence. `measures/measures.hpp` has the shapes.
+
+def balance_panels(
+    values: _Numbers, logs: _Floats, is_factor: bool, spike: float, /
+) -> tuple[_Numbers, _Floats, _Floats, _Truths]:
+    """Samples with each component at size 1, the logarithms of those sizes, the largest values, and the spikes."""
+
+def fit_panels(
+    W: _Floats, places: _Floats, to_series: _Floats, legendre: _Floats, /
+) -> tuple[_Floats, _Floats, _Floats, _Floats, _Floats, _Floats]:
+    """How well Legendre series follow the samples: the fields of `panels::Fit`."""
+
+def cholesky_factors(W: _Numbers, asymmetry: float, /) -> tuple[_Numbers, _Floats]:
+    """R with RRᴴ = W for each matrix, and the smallest relative pivot, which is 0 unless W is definite or zero."""
+
+def lanczos_steps(
+    x: _Floats,
+    blocks: _Floats,
+    lifts: _Integers,
+    lift_depth: int,
+    is_complex: bool,
+    weak: float,
+    E: _Floats,
+    D: _Floats,
+    /,
+) -> int:
+    """Advance the last two `blocks` (2, r, m) and fill E and D[1:], until a coupling is weak. Returns the steps."""
+
+def log_kernel_sums(x: _Floats, first: _Floats, E: _Floats, D: _Floats, inverses: _Floats, /) -> _Floats:
+    """log Σₖ ‖Pₖ(x)eᵢ‖² for each x and each column i of P₀."""
 
 # Single steps, for their tests.
 

@@ -10,10 +10,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..common.arrays import Array, adjoint, binary_unit, hermitian_part, polar, standard_turn
+from ..common.arrays import Array, adjoint, binary_unit, complex_form, hermitian_part, polar, real_form, standard_turn
 from ..common.graded_polar import from_smaller_rows, polar_turn
 from ..core.block_jacobi import BlockJacobi
-from .lifted_columns import lifted, lower
+from ..kernels.compiled import LANCZOS_ROWS, LANES, lanczos_steps
+from .lifted_columns import DEPTH, lifted, lower
 
 # A new direction smaller than this, relative to the blocks before it, may be rounding noise.
 BREAKDOWN = 1e-13
@@ -29,7 +30,8 @@ _MAX_BASIS_ENTRIES = 2**24
 class Lanczos:
     """Up to `most` steps from the rows Z, where `times(Q)` is QA. Noise up to `floor` is dropped from them.
 
-    For a diagonal A without reorthogonalisation, column j of Z may be 2^lifts[j] times too large.
+    For a diagonal A without reorthogonalisation, a kernel takes the ordinary steps if it is given the diagonal as
+    `points`, and column j of Z may be 2^lifts[j] times too large.
     """
 
     def __init__(
@@ -40,8 +42,10 @@ class Lanczos:
         *,
         reorthogonalise: bool,
         floor: float = BREAKDOWN,
+        points: Array | None = None,
         lifts: Array | None = None,
     ) -> None:
+        self._points = points
         (p, size), self._times, self._floor, self._lifts = Z.shape, times, floor, lifts
         self._basis, self._used = np.empty((min((most + 1) * p, size) if reorthogonalise else 0, size), Z.dtype), 0
         coupling, self._Q = _first_block(Z)
@@ -51,8 +55,31 @@ class Lanczos:
     def to(self, n: int) -> BlockJacobi:
         """The first n steps, or all that exist. None is taken twice."""
         while len(self._E) < n and len(self._Q):
-            self._step()
+            if not self._compiled_steps(n - len(self._E)):
+                self._step()
         return BlockJacobi(self._E[:n], self._D[: n + 1])
+
+    def _compiled_steps(self, most: int) -> int:
+        """Take up to so many steps, for as long as the rank stays and no coupling is weak. Returns their number."""
+        (rank, size), is_complex = self._Q.shape, np.iscomplexobj(self._Q)
+        rows = 2 * rank if is_complex else rank
+        if self._points is None or rows > LANCZOS_ROWS or len(self._before) not in (0, rank):
+            return 0
+        x, blocks = np.zeros(size + -size % LANES), np.zeros((2, rows, size + -size % LANES))
+        E, D, lifts = np.zeros((most, rows, rows)), np.zeros((most + 1, rows, rows)), np.zeros(0, np.int64)
+        x[:size] = self._points
+        blocks[1, :, :size] = _real_rows(self._Q)
+        if self._E:
+            blocks[0, :, :size] = _real_rows(self._before)
+            D[0] = real_form(self._D[-1]) if is_complex else self._D[-1]
+        if self._lifts is not None:
+            lifts = np.pad(self._lifts, (0, len(x) - size))
+        if count := lanczos_steps(x, blocks, lifts, DEPTH, is_complex, _WEAK, E, D):
+            self._E.extend(complex_form(E[:count]) if is_complex else E[:count])
+            self._D.extend(complex_form(D[1 : count + 1]) if is_complex else D[1 : count + 1])
+            self._before, self._Q = (blocks[:, ::2] + 1j * blocks[:, 1::2] if is_complex else blocks)[..., :size]
+            self._lifts = None if self._lifts is None else lifts[:size]
+        return count
 
     def _step(self) -> None:
         Q, previous = self._Q, self._D[-1] if self._E else None
@@ -84,6 +111,11 @@ class Lanczos:
                 self._Q -= adjoint(basis @ adjoint(self._Q)) @ basis
         if self._lifts is not None:
             lower(self._Q, Q, self._lifts)
+
+
+def _real_rows(Q: Array) -> Array:
+    """Each complex row as its real part, followed by its imaginary part."""
+    return np.stack([Q.real, Q.imag], axis=1).reshape(-1, Q.shape[1]) if np.iscomplexobj(Q) else Q
 
 
 def _mixed(C: Array, Q: Array) -> Array:
@@ -219,7 +251,9 @@ def jacobi_of_columns(x: Array, Z: Array, n: int, *, isolated: bool, exponents: 
     # For scalars the count of the points tells the rank, and no small number need be taken for noise.
     x, floor = unit * x, 0.0 if isolated and p == 1 else BREAKDOWN
     Z, lifts = (Z, None) if exponents is None else lifted(Z, exponents)
-    return Lanczos(lambda Q: Q * x, Z, n, reorthogonalise=isolated, floor=floor, lifts=lifts).to(n).stretched(1 / unit)
+    points = None if isolated else x
+    run = Lanczos(lambda Q: Q * x, Z, n, reorthogonalise=isolated, floor=floor, points=points, lifts=lifts)
+    return run.to(n).stretched(1 / unit)
 
 
 def jacobi_of_sum(matrices: Sequence[BlockJacobi], n: int) -> BlockJacobi:

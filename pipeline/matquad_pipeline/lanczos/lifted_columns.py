@@ -5,7 +5,7 @@ import numpy as np
 from ..common.arrays import Array
 
 # A lifted column lies this many binary orders below the others.
-_DEPTH = 400
+DEPTH = 400
 
 
 def lifted(Z: Array, exponents: Array) -> tuple[Array, Array]:
@@ -17,14 +17,14 @@ def lifted(Z: Array, exponents: Array) -> tuple[Array, Array]:
     with np.errstate(divide="ignore"):
         logs = np.log2(np.abs(Z)) + exponents
     depths = (logs.max(axis=1, keepdims=True).clip(-1e4) - logs).min(axis=0)
-    lifts = (depths - _DEPTH).clip(0, 2**40).astype(np.int64)
+    lifts = (depths - DEPTH).clip(0, 2**40).astype(np.int64)
     return _times_power_of_two(Z, exponents + lifts), lifts
 
 
 def lower(Q: Array, before: Array, lifts: Array) -> None:
     """Take back part of the lift of the columns that have grown."""
-    grown = np.flatnonzero((lifts > 0) & (np.abs(Q).max(axis=0, initial=0) > 2.0 ** (100 - _DEPTH)))
-    drops = np.minimum(lifts[grown], np.frexp(np.abs(Q[:, grown]).max(axis=0, initial=0))[1] + _DEPTH)
+    grown = np.flatnonzero((lifts > 0) & (np.abs(Q).max(axis=0, initial=0) > 2.0 ** (100 - DEPTH)))
+    drops = np.minimum(lifts[grown], np.frexp(np.abs(Q[:, grown]).max(axis=0, initial=0))[1] + DEPTH)
     lifts[grown] -= drops
     for block in (Q, before):
         block[:, grown] *= np.ldexp(1.0, -drops)

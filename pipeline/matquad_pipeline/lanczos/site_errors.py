@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..common.arrays import EPS, Array, adjoint, padded
+from ..common.arrays import EPS, Array, adjoint
 from ..common.comparison import site_gaps
 from ..common.doubt import note
 from ..core.block_jacobi import BlockJacobi
@@ -31,12 +31,9 @@ class UnsureSites(NamedTuple):
 
 def disagreement(first: BlockJacobi, second: BlockJacobi, tolerance: float = TOLERANCE) -> UnsureSites | None:
     """Where two runs part: in a D relative to itself, or in an E relative to the blocks of its row."""
-    p, dtype = len(first.D[0]), np.result_type(first.D[0], second.D[0], *first.E[:1])
-    shift = second.centre - first.centre
-    shifted = [E + shift * np.eye(len(E)) for E in second.E]
-    chains = (
-        (padded(E, p, dtype)[None], padded(D[1:], p, dtype)[None]) for E, D in ((first.E, first.D), (shifted, second.D))
-    )
+    if shift := second.centre - first.centre:
+        second = BlockJacobi([E + shift * np.eye(len(E)) for E in second.E], second.D)
+    chains = ((E[None], D[None, 1:]) for E, D in (first.stacks, second.stacks))
     # Subtracting the centre has rounded the points by some 1e-16 of it.
     return _first_above(site_gaps(*chains, floor=1e-3 * abs(first.centre)), tolerance)
 

@@ -14,6 +14,7 @@ from ..core.block_jacobi import MASS_RANGE, BlockJacobi
 from ..core.parts.masses import WHOLE_LINE, Masses, PointSet
 from ..core.weight import Weight
 from ..lanczos.block_lanczos import BREAKDOWN, Lanczos, centre_of, jacobi_of_columns, safe_unit
+from ..lanczos.magnification import log_kernels
 from .functions.diagnosis import LOG_UNREACHABLE
 from .points import Points
 
@@ -56,7 +57,7 @@ class ComputedPoints(Points):
     def block_jacobi(self, n: int) -> BlockJacobi:
         jacobi, unsure = jacobi_of_masses(self._held[0], n), self._unsure
         if len(unsure.x) and (len(jacobi.E) == n or unsure.vague.any()):
-            effects = jacobi.log_kernels(unsure.x).max(axis=1) + math.log(4) * unsure.powers
+            effects = log_kernels(jacobi, unsure.x).max(axis=1) + math.log(4) * unsure.powers
             if effects.max() > LOG_UNREACHABLE:
                 raise AccuracyError(
                     f"The masses of {self.name} underflow near x = {unsure.x[effects.argmax()]:.6g}, where n = {n} "

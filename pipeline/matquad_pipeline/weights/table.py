@@ -6,15 +6,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..common.arrays import Array
+from ..common.arrays import Array, hermitian_part
 from ..common.doubt import note, reporting
 from ..common.errors import InputError
 from ..common.log_scaled import Scaled, scaled
-from ..common.semidefinite import Where, clipped, factors, intervals_of, rows_of, smallest_eigenvalues
+from ..common.semidefinite import Where, clipped, factors, intervals_of, rows_of
 from ..core.block_jacobi import BlockJacobi
 from ..core.parts.density import Density, Values
 from ..core.weight import Weight
-from .discretisation import Panels, settled_jacobi, unit_rule
+from .discretisation.panels import DEFINITE, Panels, pivots_of, quick_factors, unit_rules
+from .discretisation.settling import settled_jacobi
 from .own_weight import OwnWeight
 
 # A step is taken for a gap in the table if it is this many times wider than the steps on both sides, and holds this
@@ -59,11 +60,14 @@ def rounded_table(
         )
 
     lefts, rights = lefts[counted], rights[counted]
-    used = np.union1d(lefts, rights)
-    lengths = np.bincount(np.r_[lefts, rights], np.tile(points[rights] / 2 - points[lefts] / 2, 2))[used]
-    values[used] = clipped(
-        values[used], clip, lambda i: name(used[i]), lengths, None if rounding is None else rounding[used]
-    )
+    if clip is None and pivots_of(values).min() > DEFINITE:
+        values = hermitian_part(values)
+    else:
+        used = np.union1d(lefts, rights)
+        lengths = np.bincount(np.r_[lefts, rights], np.tile(points[rights] / 2 - points[lefts] / 2, 2))[used]
+        values[used] = clipped(
+            values[used], clip, lambda i: name(used[i]), lengths, None if rounding is None else rounding[used]
+        )
     table = Table(points[lefts], points[rights], values[lefts], values[rights])
     if support is None:
         _warn_of_gap(points[lefts], points[rights], table, lambda i: name(lefts[i]))
@@ -105,7 +109,6 @@ def _warn_of_gap(lefts: Array, rights: Array, table: "Table", where: Where) -> N
 class Table(OwnWeight, Panels):
     """Segments from `lefts` to `rights`, with the values of W at both ends."""
 
-    own_order = 1
     has_values = True
 
     def __init__(self, lefts: Array, rights: Array, starts: Array, ends: Array) -> None:
@@ -121,24 +124,25 @@ class Table(OwnWeight, Panels):
     def content(self) -> tuple[Any, ...]:
         return self.support, self.lefts, self.rights, self._starts, self._ends
 
-    def factors(self, chosen: Array, order: int, centre: float) -> tuple[Array, Array]:
-        t, weights = unit_rule(order)
-        widths = (self.rights - self.lefts)[chosen, None]
-        starts, ends = self._starts[chosen], self._ends[chosen]
+    def factors(self, chosen: slice, orders: Array, centre: float) -> tuple[Array, Array]:
+        t, weights = unit_rules(orders)
+        lefts, starts, ends = self.lefts[chosen], self._starts[chosen], self._ends[chosen]
+        widths = (self.rights[chosen] - lefts).repeat(orders)
+        before, after = (1 - t)[:, None, None], t[:, None, None]
         if self.is_nearly_singular:
             # Factoring at each point takes half the columns, but rounds the small eigenvalues anew for each order.
-            halves = [(t[::-1], factors(starts)), (t, factors(ends))]
-            R = np.concatenate([np.einsum("q,kab->kqab", np.sqrt(share), R) for share, R in halves], axis=3)
+            first, second = (quick_factors(W)[0].repeat(orders, axis=0) for W in (starts, ends))
+            R = np.concatenate([np.sqrt(before) * first, np.sqrt(after) * second], axis=2)
         else:
-            W = np.einsum("q,kab->kqab", t[::-1], starts) + np.einsum("q,kab->kqab", t, ends)
-            R = factors(W.reshape(-1, self.p, self.p))
-        R = R.reshape(-1, self.p, R.shape[-1]) * np.sqrt(widths * weights).reshape(-1, 1, 1)
-        return ((self.lefts[chosen, None] - centre) + widths * t).ravel(), R
+            W = before * starts.repeat(orders, axis=0) + after * ends.repeat(orders, axis=0)
+            R = np.sqrt(W) if self.p == 1 else quick_factors(W)[0]
+        R *= np.sqrt(widths * weights)[:, None, None]
+        return (lefts - centre).repeat(orders) + widths * t, R
 
     @cached_property
     def is_nearly_singular(self) -> bool:
         """Whether W is so on some segment, as a printed table of low rank is throughout."""
-        return self.p > 1 and bool((smallest_eigenvalues(self._starts / 2 + self._ends / 2) < _NEARLY_SINGULAR).any())
+        return self.p > 1 and bool((pivots_of(self._starts / 2 + self._ends / 2) < _NEARLY_SINGULAR).any())
 
     def as_densities(self) -> list[Density]:
         def at(x: Array) -> Values:

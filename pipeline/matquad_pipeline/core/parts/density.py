@@ -2,9 +2,9 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from enum import Enum, auto
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -54,6 +54,8 @@ class Density:
     """What messages call the values."""
     is_users: bool = False
     """Whether the user wrote the formula, and can be advised to change it."""
+    memory: dict[type, Any] = field(default_factory=dict, init=False, repr=False, compare=False)
+    """What has been learnt of it, by the class that holds that. A changed density begins with none."""
 
     @classmethod
     def of_values(

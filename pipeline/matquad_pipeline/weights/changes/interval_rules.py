@@ -14,11 +14,11 @@ from ...core.block_jacobi import BlockJacobi
 from ...core.parts.density import Density, Search
 from ...core.parts.masses import Masses
 from ..computed_points import jacobi_of_masses
-from ..functions.bisection import divisible
-from ..functions.first_grid import between, grid_of, joined
 from ..functions.mesh import gauss_factors, jacobi_of_density, powers_of
-from ..functions.panel_records import Flaw, in_order
-from ..functions.sampling import SAMPLES, Sampler
+from ..functions.search.bisection import divisible
+from ..functions.search.first_grid import FINENESSES, between, grid_of, joined
+from ..functions.search.panel_records import Flaw, in_order
+from ..functions.search.sampling import SAMPLES, Sampler
 
 _BISECTIONS = 6
 
@@ -79,7 +79,7 @@ def rule_of(jacobi: BlockJacobi, power: int) -> Masses:
 
 def _panels(sampler: Sampler, edges: Array) -> Array:
     """Ascending panels, none of which holds an edge."""
-    for fineness in (1, 8, 64):
+    for fineness in FINENESSES:
         cuts = []
         for (a, b), grid in zip(sampler.function.intervals, grid_of(sampler.function, fineness), strict=True):
             inner = edges[(a < edges) & (edges < b)]
@@ -113,7 +113,7 @@ def _is_rough(panels: Array, rtol: float) -> Array:
 def _smooth_rules(sampler: Sampler, panels: Array, edges: Array, n: int, order: int) -> dict[int, Masses]:
     if not len(panels):
         return {}
-    x, R = gauss_factors(sampler, panels, order, np.ones(len(panels), bool))
+    x, R = gauss_factors(sampler, panels, np.full(len(panels), order), np.ones(len(panels), bool))
     masses = Masses.of(x, R, powers_of(panels).repeat(order))
     faint = (panels["faint"] | np.isneginf(panels["log_sizes"])).all(axis=1)
     owners = (np.searchsorted(panels["left"], masses.x, side="right") - 1).clip(0)

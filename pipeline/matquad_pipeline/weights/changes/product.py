@@ -17,8 +17,8 @@ from ...core.parts.density import Density, Search, Values
 from ...core.weight import Weight
 from ...old_pickles import Discarded
 from ..functions.calling import fingerprint_points, rounded, scalars
-from ..functions.first_grid import first_grid, probes
-from ..functions.sampling import FAINT
+from ..functions.search.first_grid import first_grid, probes
+from ..functions.search.sampling import FAINT
 from .termwise import ChangedDensity, changed_points, name_of, require_values, termwise
 
 

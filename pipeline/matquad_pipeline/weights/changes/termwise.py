@@ -19,7 +19,7 @@ from ...core.weight import Weight
 from ..combinations.multiple import multiple
 from ..computed_points import ComputedPoints
 from ..functions.of_density import OfDensity
-from ..functions.survey import Vanishes
+from ..functions.search.survey import Vanishes
 
 
 def termwise(weight: Weight, name: str, change: Callable[[Weight], Sequence[Weight]]) -> Weight:

@@ -16,7 +16,7 @@ from ...core.parts.density import Density, Search, Values
 from ...core.parts.masses import Masses
 from ...core.weight import Weight
 from ...old_pickles import Discarded
-from ..functions.power_laws import singularity
+from ..functions.search.power_laws import singularity
 from .termwise import ChangedDensity, changed_points, name_of, require_values, termwise
 
 

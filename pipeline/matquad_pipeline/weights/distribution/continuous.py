@@ -10,7 +10,7 @@ from ...common.arrays import Array
 from ...core.block_jacobi import BlockJacobi
 from ...core.parts.density import Density, Search, Values
 from ..functions.of_density import OfDensity
-from ..functions.power_laws import highest_degree
+from ..functions.search.tails import STEP, highest_degree, tail_power
 from .description import Description
 from .unit_mass import with_unit_mass
 
@@ -53,13 +53,15 @@ class Continuous(OfDensity):
         """Refuse a tail that falls as too low a power, until SciPy's quadrature for the density suddenly gives 0."""
         for side, towards in ((0, "-inf"), (-1, "+inf")):
             if math.isinf(self._description.support[side]):
-                logs = self._description.logs(self._cuts[side] * 2.0 ** np.arange(-6, 40))
-                count = int(np.argmin(np.isfinite(logs)))
-                if count > 10 and logs[count - 1] > _LOG_SUDDEN:
-                    slopes = np.lib.stride_tricks.sliding_window_view(np.diff(logs[:count]) / math.log(2), 6)
-                    steadiest = slopes[np.ptp(slopes, axis=1).argmin()]
-                    if np.ptp(steadiest) < 1e-2 and steadiest[0] < -1:
-                        highest_degree(self.name, n, round(float(np.median(steadiest)), 3), towards)
+                logs = self._description.logs(self._cuts[side] * STEP ** np.arange(-3, 20))
+                logs = logs[: np.argmin(np.isfinite(logs))]
+                if (
+                    len(logs)
+                    and logs[-1] > _LOG_SUDDEN
+                    and (power := tail_power(logs, to_the_end=False))
+                    and power < -1
+                ):
+                    highest_degree(self.name, n, power, towards)
 
     @cached_property
     def _cuts(self) -> Array:

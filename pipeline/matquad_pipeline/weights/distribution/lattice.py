@@ -14,8 +14,9 @@ from ...core.block_jacobi import BlockJacobi
 from ...core.parts.masses import WHOLE_LINE, Masses, PointSet
 from ...core.zeros import Zeros
 from ...lanczos.block_lanczos import centre_of, jacobi_of_columns
-from ..discretisation import report_gap
-from ..functions.power_laws import highest_degree
+from ...lanczos.magnification import log_kernels
+from ..discretisation.settling import report_gap
+from ..functions.search.tails import STEP, highest_degree, tail_power
 from ..own_weight import OwnWeight
 from .description import Description
 from .exact import DISCRETE, discrete_jacobi
@@ -30,6 +31,8 @@ _LOG_LISTED_DEPTH = 1500
 _FIRST_LISTED = 2**12
 # A support shorter than this is taken whole, as it may have gaps.
 _SHORT = 2**14
+# Where the power of a tail is measured.
+_FAR_OUT = STEP ** np.arange(8, 19)
 
 
 class Lattice(OwnWeight):
@@ -127,7 +130,7 @@ def _summed_jacobi(name: str, description: Description, n: int) -> BlockJacobi:
             "use a continuous distribution."
         )
     cause = f"{name} falls so slowly that its tail still counts beyond the {len(k):,} points that were summed."
-    report_gap(f"{name} at n = {n}", jacobi, smaller, jacobi.distance(smaller, blocks=True), cause)
+    report_gap(f"{name} at n = {n}", jacobi, smaller, jacobi.distance(smaller), cause)
     return replace(jacobi, replica=smaller if smaller.shape == jacobi.shape else None)
 
 
@@ -142,13 +145,8 @@ def _degree(name: str, description: Description, n: int) -> int:
     """The highest moment up to 2n that exists, judged by the power as which the probabilities fall."""
     degree = 2 * n
     for end, towards in zip(description.support, ("-inf", "+inf"), strict=True):
-        if math.isinf(end):
-            with np.errstate(invalid="ignore"):
-                slopes = np.diff(description.logs(math.copysign(1, end) * 4.0 ** np.arange(8, 19))) / math.log(4)
-                changes = np.nan_to_num(np.abs(np.diff(slopes)), nan=np.inf)
-            # Far out, SciPy's differences of log Γ lose digits, so the steadiest place is taken.
-            if changes.min() < 1e-3 and abs(slopes[-1] - (power := slopes[changes.argmin() + 1])) < 0.05:
-                degree = min(degree, highest_degree(name, n, round(float(power), 3), towards))
+        if math.isinf(end) and (power := tail_power(description.logs(np.copysign(_FAR_OUT, end)))) is not None:
+            degree = min(degree, highest_degree(name, n, power, towards))
     return degree
 
 
@@ -166,7 +164,7 @@ def _replica(k: Array, logs: Array, jacobi: BlockJacobi, last: bool) -> BlockJac
 def _log_effects(jacobi: BlockJacobi, k: Array, logs: Array) -> Array:
     """By how much these points change the inner products of the polynomials, up to the last moment that is needed."""
     growth = jacobi.is_open * np.log1p(np.abs(k) / (np.abs(jacobi.nodes).max() or 1))
-    return np.asarray(logs + jacobi.log_kernels(k)[:, 0] + growth)
+    return np.asarray(logs + log_kernels(jacobi, k)[:, 0] + growth)
 
 
 def _require_no_underflow(name: str, jacobi: BlockJacobi, k: Array, logs: Array, n: int) -> None:

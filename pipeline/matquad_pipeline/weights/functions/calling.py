@@ -9,7 +9,7 @@ import numpy as np
 from ...common.arrays import Array, as_numbers
 from ...common.errors import InputError
 from ...common.semidefinite import real_if_possible
-from .first_grid import between
+from .search.first_grid import between
 
 
 def called(call: Callable[[Any], Any], symbol: str, x: Array, vectorized: bool, shape: tuple[int, ...] = ()) -> Array:

@@ -7,15 +7,20 @@ import numpy as np
 from ...common.arrays import Array
 from ...common.errors import AccuracyError, InputError
 from ...core.parts.density import Density
-from ..discretisation import PanelErrors
-from .bisection import MAX_BISECTIONS, divisible
-from .panel_records import Flaw, log_effect, log_weight, widths
-from .sampling import FAINT, SAMPLES, STRIP, Sampler, is_subnormal
+from .search.bisection import MAX_BISECTIONS, divisible
+from .search.panel_records import Flaw, log_effect, log_weight, widths
+from .search.sampled import not_finite
+from .search.sampling import FAINT, SAMPLES, STRIP, Sampler, is_subnormal
 
 # The effect that all that lies where float64 cannot follow may have.
 LOG_UNREACHABLE = math.log(1e-13)
 # Where the function is not finite on at most this share of its width, that is put down to rounding.
 _NARROW_HOLE = 1e-3
+# The mass between a singular end and the first Gauss point is taken to be this many times what its power gives.
+_UNSEEN = 10
+# The largest errors that are put into a pass, relative to a panel's mass: for a faint component that is plainly
+# negative and has been set to zero, which is reported but leaves a rule; and for all else, so that nothing overflows.
+_LOG_MOST_IF_INDEFINITE, _LOG_MOST = math.log(0.01), 100
 
 _FINDINGS = {
     Flaw.SINGLE_PRECISION: "{W} has float32 values, with noise of {level:.0e} of their size near x = {x:.6g}.",
@@ -35,14 +40,6 @@ _ADVICE = {
     Flaw.UNDERFLOW: "Give a factor of it to from_factor, or reduce n.",
 }
 _NOISE_SOURCES = "cancellation, as in exp(x) - 1 or 1 + coth(x), a step in float32, or waves without end"
-
-
-def not_finite(function: Density, x: float) -> InputError:
-    """The error for a value that is missing where it matters."""
-    return InputError(
-        f"{function.symbol} is NaN or infinite at x = {x}, where it cannot be neglected. The formula may overflow, "
-        f"not hold or not be integrable there.{' Rewrite it, or narrow the support.' * function.is_users}"
-    )
 
 
 def heavy_components(panels: Array, width: float) -> Array:
@@ -98,36 +95,51 @@ def require_reach(function: Density, panels: Array, width: float, n: int, degree
             )
 
 
-def doubt_of(sampler: Sampler, panels: Array, used: Array, width: float, allowance: float) -> PanelErrors | None:
-    """The errors that are left in the `used` panels, unless their effect is within `allowance` times rounding."""
-    effects = {flaw: np.full(len(panels), -np.inf) for flaw in (Flaw.NOT_FINITE, Flaw.SINGULAR)}
+def doubt_of(sampler: Sampler, panels: Array, width: float, allowance: float) -> tuple[Array, str] | None:
+    """The logarithm of the relative error that is left in each panel, and its cause.
+
+    There is none if the effect of all errors is within `allowance` times rounding.
+    """
+    harmless = LOG_UNREACHABLE + math.log(allowance)
+    faint = panels["faint"] & heavy_components(panels, width)
+    effects = {
+        Flaw.NOT_FINITE: np.full(len(panels), -np.inf),
+        Flaw.SINGULAR: _effects_of_narrowest(sampler, panels, harmless),
+        Flaw.UNDERFLOW: np.where(faint, panels["log_masses"] + panels["log_kernels"], -np.inf).max(axis=1),
+        Flaw.NONE: log_effect(panels, "doubt"),  # Each of these panels has its own flaw.
+    }
     for beside, effect in holes(sampler.function, panels, width):
         effects[Flaw.NOT_FINITE][beside] = effect
-    faint = panels["faint"] & heavy_components(panels, width)
-    effects[Flaw.UNDERFLOW] = np.where(faint, panels["log_masses"] + panels["log_kernels"], -np.inf).max(axis=1)
-    effects[Flaw.NONE] = log_effect(panels, "doubt")
-
-    # The error of a Gauss rule is well below the last coefficients of the polynomial through its points, unless much
-    # of the mass lies between an end and the first point.
-    stuck = np.flatnonzero(~divisible(panels))
-    powers = 1 + sampler.exponents(panels[stuck])[0].min(axis=1).clip(max=0)
-    errors = log_effect(panels[stuck], "inner_error")
-    unseen = np.where(powers < 1, 10 * SAMPLES ** (-2 * powers) / powers, 0)
-    if np.logaddexp.reduce(errors + np.log(STRIP + unseen)) > LOG_UNREACHABLE + math.log(allowance):
-        effects[Flaw.SINGULAR][stuck] = errors + np.log(1 + unseen)
-
     total = np.logaddexp.reduce(list(effects.values()))
-    if np.logaddexp.reduce(total) <= LOG_UNREACHABLE + math.log(allowance):
+    if np.logaddexp.reduce(total) <= harmless:
         return None
     flaw = max(effects, key=lambda flaw: np.logaddexp.reduce(effects[flaw]))
-    worst = panels[[effects[flaw].argmax()]]
-    level = math.exp(min(log_effect(worst, "doubt")[0] - log_weight(worst).clip(-1e300)[0], 0))
+    cause = _cause(sampler.function, flaw, panels[[effects[flaw].argmax()]])
+    most = np.where(panels["flaw"] == Flaw.INDEFINITE, _LOG_MOST_IF_INDEFINITE, _LOG_MOST)
+    with np.errstate(invalid="ignore"):
+        return np.fmin(total - log_weight(panels), most), cause
+
+
+def _effects_of_narrowest(sampler: Sampler, panels: Array, harmless: float) -> Array:
+    """The effects of the errors of panels that cannot be bisected, unless they are likely to be harmless together.
+
+    The error of a Gauss rule is about STRIP times the last coefficients of the series through its points. But where W
+    goes as the distance to the power s − 1 < 0, a share of about SAMPLES^(−2s)/s lies before the first point.
+    """
+    effects, stuck = np.full(len(panels), -np.inf), np.flatnonzero(~divisible(panels))
+    s = 1 + sampler.exponents(panels[stuck])[0].min(axis=1).clip(max=0)
+    errors, unseen = log_effect(panels[stuck], "inner_error"), np.where(s < 1, _UNSEEN * SAMPLES ** (-2 * s) / s, 0)
+    if np.logaddexp.reduce(errors + np.log(STRIP + unseen)) > harmless:
+        effects[stuck] = errors + np.log(1 + unseen)
+    return effects
+
+
+def _cause(function: Density, flaw: Flaw, worst: Array) -> str:
+    """What is wrong in the `worst` panel, with advice if the formula is the user's."""
+    (noise,), (weight,) = log_effect(worst, "doubt"), log_weight(worst)
+    level = math.exp(noise - weight) if noise < weight else 1.0
     flaw, x = flaw or Flaw(worst["flaw"][0]), worst["left"][0] + widths(worst)[0] / 2
-    function = sampler.function
-    cause = _FINDINGS[flaw].format(
+    finding = _FINDINGS[flaw].format(
         W=function.symbol, x=x, level=level, likely=_NOISE_SOURCES, bisections=MAX_BISECTIONS
     )
-    cause += f" {_ADVICE.get(flaw, 'Rewrite the formula, or set rtol.')}" * function.is_users
-    # A faint component that is plainly negative has been set to zero. That is reported, but leaves a rule.
-    most = np.where(panels["flaw"][used] == Flaw.INDEFINITE, math.log(0.01), 100)
-    return PanelErrors(np.exp(np.minimum(total[used] - log_weight(panels[used]), most)), cause)
+    return f"{finding} {_ADVICE.get(flaw, 'Rewrite the formula, or set rtol.')}" if function.is_users else finding

@@ -15,8 +15,8 @@ from ...core.parts.density import Density, Search, Values
 from ...core.weight import Weight
 from ...specs.family_table import MAX_EXPONENT
 from .calling import called, fingerprint_points, rounded, scalars
-from .first_grid import first_grid, probes
 from .of_density import OfDensity
+from .search.first_grid import first_grid, probes
 
 
 @reporting
@@ -87,9 +87,9 @@ class Function(OfDensity):
         self._call, self._vectorized, self._source = call, flag("vectorized", vectorized), source
         self._log_factor, self.rtol = log_factor, float(rtol or 0)
         self._shape: tuple[int, ...] | None = None
-        self._shape = self.values(probes(self.intervals)).shape[1:]
+        self._shape = self.values(x := probes(self.intervals)).shape[1:]
         _, self.p = check_size(1, self._shape[0])
-        self.logs(probes(self.intervals))
+        self.logs(x)
 
     def content(self) -> tuple[Any, ...]:
         """The values stand for whatever the code reads. They are rounded, as machines differ in the last bit."""

@@ -1,90 +1,137 @@
-"""The panels of a function, bisected wherever it is not yet resolved and that matters.
-
-What matters depends on the polynomials, which magnify an error by their kernel. One test on that product covers
-singular ends, kinks, jumps, peaks and how far to follow a tail.
-"""
+"""The panels of a function for one n: bisected wherever an error has an effect, and without those that have none."""
 
 import math
+from functools import lru_cache
 
 import numpy as np
 
 from ...common.arrays import Array
+from ...common.doubt import collected, pass_on
 from ...common.errors import InputError
 from ...common.log_scaled import exp_times_power
-from ...common.semidefinite import factors
 from ...core.block_jacobi import BlockJacobi
 from ...core.parts.density import Density
-from ..discretisation import PanelErrors, Panels, settled_jacobi, unit_rule
-from .bisection import Bisection
-from .diagnosis import LOG_UNREACHABLE, doubt_of, holes, not_finite, require_reach
-from .panel_records import LOG_NEGLIGIBLE, LOG_TOLERANCE, first_kernels, log_weight
-from .sampling import Sampler
-from .survey import bulk_width, degree_of, survey
+from ...lanczos.magnification import log_kernels
+from ..discretisation.panels import PanelErrors, Panels, quick_factors, unit_rule, unit_rules
+from ..discretisation.settling import settled_jacobi
+from .diagnosis import LOG_UNREACHABLE, doubt_of, holes, require_reach
+from .memory import remembered
+from .search.bisection import Bisection
+from .search.panel_records import (
+    LOG_NEGLIGIBLE,
+    LOG_TOLERANCE,
+    bulk_width,
+    first_kernels,
+    in_order,
+    is_flawless,
+    log_weight,
+    rows_of,
+)
+from .search.sampled import not_finite
+from .search.sampling import Sampler
+from .search.survey import Survey
 
 # The first discretisation goes this far below the mass. The polynomials then say how much more they need.
 _LOG_FIRST_DEPTH = -1500
+# If no panel lies deeper than this, it is not worth finding those that could be left out.
+_LOG_SHALLOW = -200
 # Beyond this, float64 does not even hold the root of the mass.
 _LOG_MASS_LIMIT = 1380
+# The rounding of x tells in a panel that is narrower than this share of x. It can be corrected to first order if it is
+# less than the second number times the least distance between points.
+_FAR, _CORRECTABLE = 1e-2, 0.3
 
 
 def jacobi_of_density(function: Density, n: int) -> BlockJacobi:
     """n Lanczos steps for a density."""
-    mesh = Mesh(function, n)
-    return settled_jacobi(function.name, mesh, function.p, n, last=mesh.degree == 2 * n)
+    memory = remembered(function)
+    if memory.longest and n <= len(memory.longest.E):
+        return memory.longest.first(n)
+    mesh = Mesh(memory.survey, n)
+    with collected() as doubts:
+        jacobi = settled_jacobi(function.name, mesh, function.p, n, last=mesh.degree == 2 * n)
+    pass_on(doubts)
+    if not (doubts or memory.survey.doubts or function.rtol):
+        memory.longest = jacobi
+    return jacobi
 
 
 class Mesh(Panels):
     """Panels good for the moments up to `degree`: 2n, or 2n − 1 if no more exist."""
 
-    own_order = 14
-
-    def __init__(self, function: Density, n: int) -> None:
-        self._function, self._n, self.rtol = function, n, function.rtol
-        self._sampler = Sampler(function)
-        self._all = survey(self._sampler, n)
-        self._bisection = Bisection(self._sampler)
-        self.degree = degree_of(function, self._all, n)
-        self._allowance, self._width = 1.0, bulk_width(self._all)
-        holes(function, self._all, self._width)
-        if abs(log_mass := -first_kernels(self._all).min()) > _LOG_MASS_LIMIT:
+    def __init__(self, survey: Survey, n: int) -> None:
+        self._sampler, self._pieces, self._n = survey.sampler, survey.pieces, n
+        self._function = function = survey.sampler.function
+        self._all = panels = rows_of(survey.panels, np.arange(len(survey.panels)))
+        self._bisection, self.degree, self.rtol = Bisection(self._sampler), survey.degree(n), function.rtol
+        log_weights = log_weight(panels)
+        is_bounded, is_shallow = np.isfinite(function.intervals).all(), log_weights.min() > _LOG_SHALLOW
+        self._is_final = bool(is_bounded and is_shallow and is_flawless(panels).all())
+        if not self._is_final:
+            self._allowance, self._width = 1.0, bulk_width(panels)
+            holes(function, panels, self._width)
+        if abs(log_mass := -panels["log_kernels"][0].min()) > _LOG_MASS_LIMIT:
+            advice = "Rescale it, or add a constant to log_factor" if function.is_users else "Rescale it"
             raise InputError(
-                f"The mass of {function.name} is near 1e{log_mass / math.log(10):.0f}, beyond float64. "
-                f"Rescale it{', or add a constant to log_factor' * function.is_users}."
+                f"The mass of {function.name} is near 1e{log_mass / math.log(10):.0f}, beyond float64. {advice}."
             )
-        self._use(log_weight(self._all) > _LOG_FIRST_DEPTH)
+        self._use(log_weights > _LOG_FIRST_DEPTH)
 
-    def factors(self, chosen: Array, order: int, centre: float) -> tuple[Array, Array]:
-        x, R = gauss_factors(self._sampler, self._used[chosen], order, self._inside[chosen])
+    def factors(self, chosen: slice, orders: Array, centre: float) -> tuple[Array, Array]:
+        x, R = gauss_factors(self._sampler, self._used[chosen], orders, self._needed[chosen])
         return x - centre, R
 
     def adapt(self, jacobi: BlockJacobi) -> bool:
-        if not jacobi.E:
+        if self._is_final or not jacobi.E:
             return False
-        panels, nodes = self._all, jacobi.nodes
-        ends, places = np.unique(np.r_[panels["left"], panels["right"]], return_inverse=True)
-        # Without Pₙ the kernel has degree 2n − 2, one short of the last moment that is needed.
-        growth = jacobi.is_open * np.log1p(np.abs(ends) / (np.abs(nodes).max() or 1))
-        kernels = (jacobi.log_kernels(ends) + growth[:, None])[places].reshape(2, len(panels), -1)
-        panels["log_kernels"] = np.maximum(kernels.max(axis=0), first_kernels(panels))
+        panels, (low, high) = self._all, jacobi.extent
+        ends, places = np.unique(np.concatenate([panels["left"], panels["right"]]), return_inverse=True)
+        kernels, reach = log_kernels(jacobi, ends), max(-low, high)
+        if jacobi.is_open:  # Without Pₙ the kernel has degree 2n − 2, one short of the last moment that is needed.
+            kernels += np.log1p(np.abs(ends) / (reach or 1))[:, None]
+        panels["log_kernels"] = np.maximum(
+            kernels[places].reshape(2, len(panels), -1).max(axis=0), first_kernels(panels)
+        )
         missed = (~self._chosen & (log_weight(panels) > LOG_TOLERANCE)).any()
         self._all = self._bisection.resolve(panels)
-        width = max(np.ptp(nodes), np.abs(jacobi.D[-1]).max(initial=0) if len(jacobi.D) > 1 else 0) or abs(nodes[0])
-        self._allowance, self._width = self._n * max(1, np.abs(nodes).max() / (width or 1)), width
+        self._width = (high - low) or reach
+        # Each step rounds, and the more so the further the weight lies from 0.
+        self._allowance = self._n * max(1, reach / (self._width or 1))
         self._use(log_weight(self._all) > LOG_NEGLIGIBLE)
         return bool(missed or len(self._all) > len(panels))
 
     def doubt(self) -> PanelErrors | None:
+        if self._is_final:
+            return None
         holes(self._function, self._all, self._width)
         require_reach(self._function, self._all, self._width, self._n, self.degree)
-        return doubt_of(self._sampler, self._all, self._chosen, self._width, self._allowance)
+        if not (found := doubt_of(self._sampler, self._all, self._width, self._allowance)):
+            return None
+        log_errors, cause = found
+        weights = log_weight(self._all)[self._chosen]
+        effects = np.logaddexp.reduceat(log_errors[self._chosen] + weights, self._firsts)
+        return PanelErrors(np.exp(effects - np.logaddexp.reduceat(weights, self._firsts)), cause)
 
     def _use(self, chosen: Array) -> None:
-        self._chosen, used = chosen, self._all[chosen]
-        self._used, self.lefts, self.rights = used, used["left"], used["right"]
-        log_shares = (used["log_masses"] + first_kernels(self._all)).max(axis=1)
-        self.masses = np.exp(log_shares)
-        self.powers: Array = powers_of(used)
-        self._inside = (log_weight(used) > LOG_UNREACHABLE) & np.isnan(used["not_finite_at"]) & (used["flaw"] == 0)
+        """Take these panels, or the pieces that they lie in."""
+        panels = rows_of(self._all, chosen)
+        self._chosen, self._used = chosen, as_pieces(panels, self._pieces)
+        self.lefts, self.rights = self._used["left"], self._used["right"]
+        self._firsts = np.searchsorted(panels["left"], self.lefts)
+        self.masses = np.exp((self._used["log_masses"] + first_kernels(self._used)).max(axis=1))
+        self.powers: Array = powers_of(self._used)
+        self.own_orders = self._used["degree"].astype(int) // 2 + 2
+        is_needed = (log_weight(panels) > LOG_UNREACHABLE) & np.isnan(panels["not_finite_at"]) & (panels["flaw"] == 0)
+        self._needed = np.logical_or.reduceat(is_needed, self._firsts)
+
+
+def as_pieces(panels: Array, pieces: Array) -> Array:
+    """The panels, with those that lie in one of the pieces replaced by it."""
+    if not len(pieces):
+        return panels
+    owners = np.searchsorted(pieces["left"], panels["left"], side="right") - 1
+    is_inside = (owners >= 0) & (panels["right"] <= pieces["right"][owners])
+    return in_order(rows_of(panels, ~is_inside), rows_of(pieces, np.unique(owners[is_inside])))
 
 
 def powers_of(panels: Array) -> Array:
@@ -92,52 +139,67 @@ def powers_of(panels: Array) -> Array:
     return np.asarray(np.rint(panels["log_sizes"].max(axis=1) / math.log(4)).clip(-(2**40)), np.int64)
 
 
-def gauss_factors(sampler: Sampler, panels: Array, order: int, needed: Array) -> tuple[Array, Array]:
+def gauss_factors(sampler: Sampler, panels: Array, orders: Array, needed: Array) -> tuple[Array, Array]:
     """The points of Gauss rules on the panels, and the factors (m, p, r) of their masses, less `powers_of` the panels.
 
     The function must be finite on those that are `needed`.
     """
-    function, own_powers = sampler.function, powers_of(panels)[:, None]
-    lefts, rights = panels["left"][:, None], panels["right"][:, None]
-    x, weights = np.empty((2, len(panels), order))
-    exponents = sampler.exponents(panels)[0]
-    for pair in np.unique(exponents, axis=0):
-        rows = (exponents == pair).all(axis=1)
-        x[rows], weights[rows] = _rounded_rule(lefts[rows], rights[rows], *unit_rule(order, *pair.tolist()))
-    samples = sampler.sample(panels, x)
-    if (fresh := samples.broken & needed[:, None]).any():
+    function, (x, weights) = sampler.function, _gauss_rules(sampler, panels, orders)
+    samples = sampler.sample(panels, x, orders)
+    if samples.broken.any() and (fresh := samples.broken & needed.repeat(orders)).any():
         raise not_finite(function, x[fresh][0])
-    R = samples.values.reshape(-1, *samples.values.shape[2:])
+    R = samples.values
     if not function.is_factor:
-        sampler.require_positive(x, samples.values)
-        R = factors(R)
+        R, unsure = quick_factors(samples.values)
+        if unsure.any():
+            nearby = np.maximum.reduceat(np.abs(samples.values).max(axis=(1, 2)), np.cumsum(orders) - orders)
+            sampler.require_positive(x[unsure], samples.values[unsure], nearby.repeat(orders)[unsure])
     # The size of R is moved into the scale exactly, so that neither of them leaves the range of float64.
-    sizes = np.abs(R).max(axis=(1, 2)).reshape(x.shape)
-    powers = np.frexp(sizes)[1].clip(-1000)
-    scales = exp_times_power(np.where(sizes > 0, samples.logs / 2, -np.inf), powers - own_powers)
-    scales *= np.sqrt(weights) * np.sqrt(rights - lefts)
-    return x.ravel(), R * np.ldexp(1.0, -powers).reshape(-1, 1, 1) * scales.reshape(-1, 1, 1)
+    sizes = np.abs(R).reshape(len(x), -1).max(axis=1)
+    powers = np.maximum(np.frexp(sizes)[1], -1000)
+    scales = exp_times_power(np.where(sizes > 0, samples.logs / 2, -np.inf), powers - powers_of(panels).repeat(orders))
+    scales *= np.sqrt(weights) * np.sqrt(panels["right"] - panels["left"]).repeat(orders)
+    return x, R * np.ldexp(1.0, -powers)[:, None, None] * scales[:, None, None]
 
 
-def _rounded_rule(lefts: Array, rights: Array, t: Array, weights: Array) -> tuple[Array, Array]:
-    """A rule on [0, 1] moved to panels (k, 1), with its weights corrected to first order for the rounding of x.
+def _gauss_rules(sampler: Sampler, panels: Array, orders: Array) -> tuple[Array, Array]:
+    """The points of the rule on each panel, and weights that add up to 1 on each.
 
-    Without that, a peak a million widths from the origin would lose six digits.
+    The weights are corrected to first order for the rounding of x. Without that, a peak a million widths from the
+    origin would lose six digits.
     """
-    widths = rights - lefts
-    x = (lefts + widths * t).clip(np.nextafter(lefts, rights), np.nextafter(rights, lefts))
-    moved = (x - lefts) / widths - t
-    far = (widths < 1e-2 * np.abs(lefts))[:, 0] & (np.abs(moved).max(axis=1) * len(t) ** 2 < 0.3)
-    corrected = np.tile(weights, (len(x), 1))
-    if far.any():
-        gaps = t[:, None] - t + np.eye(len(t))
-        logs, signs = np.log(np.abs(gaps)).sum(axis=1), (-1.0) ** np.arange(len(t))
-        derivative = np.exp(logs[:, None] - logs) * np.outer(signs, signs) / gaps - np.eye(len(t))
-        derivative -= np.diag(derivative.sum(axis=1))
-        corrected[far] -= (weights * moved[far]) @ derivative
-    return x, corrected.clip(0)
+    (t, weights), starts = unit_rules(orders), np.cumsum(orders) - orders
+    exponents = sampler.exponents(panels)[0] if sampler.has_powers else np.zeros((len(panels), 2))
+    for k in np.flatnonzero(is_singular := exponents.any(axis=1)).tolist():
+        own = slice(starts[k], starts[k] + orders[k])
+        t[own], weights[own] = unit_rule(int(orders[k]), *exponents[k].tolist())
+    lefts, rights = panels["left"], panels["right"]
+    origins, spans = lefts.repeat(orders), (rights - lefts).repeat(orders)
+    inside = (np.nextafter(one, other).repeat(orders) for one, other in ((lefts, rights), (rights, lefts)))
+    x = np.clip(origins + spans * t, *inside)
+    if (is_far := rights - lefts < _FAR * np.abs(lefts)).any():
+        moves = (x - origins) / spans - t
+        is_far &= np.maximum.reduceat(np.abs(moves), starts) * orders**2 < _CORRECTABLE
+        groups = [
+            np.flatnonzero(is_far & ~is_singular & (orders == q)) for q in np.unique(orders[is_far & ~is_singular])
+        ]
+        for group in [*groups, *np.flatnonzero(is_far & is_singular)[:, None]]:
+            order = int(orders[group[0]])
+            own = starts[group, None] + np.arange(order)
+            weights[own] -= (weights * moves)[own] @ _differentiation(order, *exponents[group[0]].tolist())
+    return x, np.maximum(weights, 0)
+
+
+@lru_cache(maxsize=32)
+def _differentiation(order: int, left: float, right: float) -> Array:
+    """The matrix that takes the values of a polynomial at the nodes of `unit_rule` to its slopes there."""
+    t, identity = unit_rule(order, left, right)[0], np.eye(order)
+    gaps = t[:, None] - t + identity
+    logs, signs = np.log(np.abs(gaps)).sum(axis=1), (-1.0) ** np.arange(order)
+    matrix = np.exp(logs[:, None] - logs) * np.outer(signs, signs) / gaps - identity
+    return np.asarray(matrix - np.diag(matrix.sum(axis=1)))
 
 
 def density_seconds(n: int, p: int) -> float:
     """Roughly how long `jacobi_of_density` takes, for a density that is quick to evaluate."""
-    return float(0.17 + n * (4e-4 + 2e-7 * n) * p**1.5)
+    return float(4e-3 * p**0.7 + n * (2e-5 + 2e-8 * n) * p**1.5)

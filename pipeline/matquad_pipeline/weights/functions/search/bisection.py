@@ -8,9 +8,9 @@ import math
 
 import numpy as np
 
-from ...common.arrays import Array
+from ....common.arrays import Array
 from .first_grid import narrowest
-from .panel_records import LOG_TOLERANCE, Flaw, in_order, log_effect, summits, widths
+from .panel_records import LOG_TOLERANCE, Flaw, in_order, log_effect, rows_of, summits, widths
 from .sampling import Sampler
 
 MAX_BISECTIONS = 40_000
@@ -18,7 +18,14 @@ MAX_BISECTIONS = 40_000
 _RESERVE = 10_000
 # Where the probes for noise lie in a panel, and their width: for a slight roughness, and for one that may be a wave.
 _PROBES, _SLIGHT, _PROBE_WIDTHS = (0.17, 0.52, 0.81), 1e-3, (2.0**-8, 2.0**-14)
+# The highest so many summits are followed at once. Halving reaches any scale that a function shows a trace of in so
+# many steps.
 _MAX_SUMMITS, _MAX_CLIMBS = 64, 80
+# Noise has an effect in each part of a panel that is not this much below its share. That of a kink falls faster.
+_LOG_UNEVEN = math.log(16)
+# Noise is taken to go on for so many widths of a noisy panel. A panel there is lost in it if it is less than so many
+# times rougher, or so narrow that its error is below this share of the other's.
+_NOISE_REACH, _LITTLE_ROUGHER, _FAR_SMALLER = 16, 32, 0.05
 
 
 class Bisection:
@@ -29,7 +36,7 @@ class Bisection:
 
     def climb(self, panels: Array) -> Array:
         """Follow samples that stand out, however faint, to the peaks that they may belong to."""
-        while True:
+        while panels["sharp"].any() or panels["spiky"].any():
             peaked = (panels["sharp"] & summits(panels)) | panels["spiky"][:, None]
             heights = np.where(peaked & (panels["flaw"] == 0)[:, None], panels["log_sizes"], -np.inf).max(axis=1)
             rows = np.flatnonzero(np.isfinite(heights) & divisible(panels))
@@ -37,16 +44,20 @@ class Bisection:
                 break
             self._climbs += 1
             rows = rows[np.argsort(heights[rows])[-_MAX_SUMMITS:]]
-            panels = in_order(np.delete(panels, rows), self._halves(panels[rows]))
+            panels = in_order(
+                rows_of(panels, np.delete(np.arange(len(panels)), rows)), self._halves(rows_of(panels, rows))
+            )
         return panels
 
     def resolve(self, panels: Array) -> Array:
         """The panels, bisected until no error has an effect, or else is accepted as doubt."""
-        done, noisy = [], panels[panels["flaw"] == Flaw.NOISE]
+        if not (panels["error"].any() and _is_rough(panels).any()):
+            return panels
+        done, noisy = [], rows_of(panels, panels["flaw"] == Flaw.NOISE)
         while True:
             rough = _is_rough(panels) & divisible(panels)
-            done.append(panels[~rough])
-            parents = panels[rough]
+            done.append(rows_of(panels, ~rough))
+            parents = rows_of(panels, rough)
             if self.count + len(parents) > MAX_BISECTIONS + _RESERVE:
                 return in_order(*done, _accepted(parents, Flaw.ROUGH))
             drowned = _drowned(parents, noisy)
@@ -56,7 +67,7 @@ class Bisection:
             self.count += len(parents)
             panels = self._halves(parents)
             effects = log_effect(panels, "error").reshape(2, -1) - log_effect(parents, "error")
-            even = effects.min(axis=0) > -math.log(16)
+            even = effects.min(axis=0) > -_LOG_UNEVEN
             noise = self._is_noise(parents, even)
             found = np.concatenate([found, _accepted(parents[noise], Flaw.NOISE)])
             if self.count > MAX_BISECTIONS:
@@ -68,8 +79,11 @@ class Bisection:
 
     def _halves(self, parents: Array) -> Array:
         """All left halves, then all right halves."""
-        middles, both = parents["left"] / 2 + parents["right"] / 2, np.tile(parents, 2)
-        lefts, rights = np.r_[parents["left"], middles], np.r_[middles, parents["right"]]
+        middles, both = (
+            parents["left"] / 2 + parents["right"] / 2,
+            rows_of(parents, np.tile(np.arange(len(parents)), 2)),
+        )
+        lefts, rights = np.concatenate([parents["left"], middles]), np.concatenate([middles, parents["right"]])
         halves = self._sampler.measure(lefts, rights, both["interval"], both["witness"])
         halves["log_kernels"] = both["log_kernels"]
         return halves
@@ -79,12 +93,14 @@ class Bisection:
         shares = np.where(panels["error"].max(axis=(1, 2)) < _SLIGHT, *_PROBE_WIDTHS)
         suspects = suspects & (shares * widths(panels) > narrowest(panels["left"], panels["right"]))
         for place in _PROBES:
+            if not suspects.any():
+                break
             tried, share = panels[suspects], shares[suspects]
             lefts = tried["left"] + place * widths(tried)
             probes = self._sampler.measure(lefts, lefts + share * widths(tried), tried["interval"])
             probes["error"] = np.maximum(probes["error"], probes["doubt"])
             effects = log_effect(probes, "error", tried["log_kernels"]) - np.log(share)
-            suspects[suspects] = effects > log_effect(tried, "error") - math.log(16)
+            suspects[suspects] = effects > log_effect(tried, "error") - _LOG_UNEVEN
         return suspects
 
 
@@ -111,8 +127,7 @@ def _drowned(panels: Array, noisy: Array) -> Array:
     after = np.searchsorted(noisy["left"], panels["left"])
     for rows in (after - 1, after) if len(noisy) else ():
         beside = noisy[rows.clip(0, len(noisy) - 1)]
-        near = np.abs(beside["left"] - panels["left"]) < 16 * widths(beside)
-        # It may be little rougher than the noise, or be so narrow that its error is far smaller.
-        room = np.log(np.maximum(32 * widths(panels) / widths(beside), 0.05))
+        near = np.abs(beside["left"] - panels["left"]) < _NOISE_REACH * widths(beside)
+        room = np.log(np.maximum(_LITTLE_ROUGHER * widths(panels) / widths(beside), _FAR_SMALLER))
         drowned |= near & (log_effect(panels, "error") < log_effect(beside, "doubt", panels["log_kernels"]) + room)
     return drowned

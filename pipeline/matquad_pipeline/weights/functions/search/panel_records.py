@@ -6,13 +6,18 @@ Each component has its own size and its own kernel, so that units do not matter.
 
 import math
 from enum import IntEnum
+from functools import cache
 
 import numpy as np
 
-from ...common.arrays import Array
+from ....common.arrays import Array
 
 # The effect that the error of a panel may have, and that of a mass which is left out.
 LOG_TOLERANCE, LOG_NEGLIGIBLE = math.log(1e-15), math.log(1e-20)
+# The mass of an empty component, which must stay finite in sums.
+_LOG_OF_NOTHING = -1e100
+# Two panels have nearly the same sample at their common end, and either may hold the peak.
+_SAME_HEIGHT = 0.1
 
 
 class Flaw(IntEnum):
@@ -30,6 +35,11 @@ class Flaw(IntEnum):
 
 def records(count: int, p: int) -> Array:
     """Empty panels. Entry (i, j) of an error is relative to exp((log_sizes[i] + log_sizes[j]) / 2)."""
+    return np.zeros(count, _record(p))
+
+
+@cache
+def _record(p: int) -> np.dtype[np.void]:
     fields = [
         ("left", float),
         ("right", float),
@@ -45,9 +55,10 @@ def records(count: int, p: int) -> Array:
         ("error", np.float32, (p, p)),  # How far the mass may be off; 0 if the samples are smooth to rounding.
         ("inner_error", np.float32, (p, p)),  # The same from the Gauss points alone, which a singularity inflates less.
         ("doubt", np.float32, (p, p)),  # An error that has been accepted.
+        ("degree", np.int8),  # Of the last coefficient that is more than rounding.
         ("flaw", np.int8),
     ]
-    return np.zeros(count, fields)
+    return np.dtype(fields, align=True)
 
 
 def widths(panels: Array) -> Array:
@@ -57,8 +68,30 @@ def widths(panels: Array) -> Array:
 
 def in_order(*groups: Array) -> Array:
     """All these panels, from left to right."""
-    panels = np.concatenate(groups)
-    return np.asarray(panels[np.argsort(panels["left"])])
+    # NumPy copies records field by field, and bytes far faster.
+    raw = np.concatenate([group.view((np.void, group.itemsize)) for group in groups])
+    return np.asarray(raw[np.argsort(raw.view(groups[0].dtype)["left"])].view(groups[0].dtype))
+
+
+def rows_of(panels: Array, chosen: Array) -> Array:
+    """A copy of the panels that a mask or a list of indices chooses."""
+    return np.asarray(panels.view((np.void, panels.itemsize))[chosen].view(panels.dtype))
+
+
+def heights(panels: Array) -> Array:
+    """The logarithm of the largest sample of each component, as (k, p)."""
+    return np.asarray(panels["log_sizes"] - np.log(widths(panels))[:, None])
+
+
+def has_mass(panels: Array) -> Array:
+    """Whether any sample of each panel is not zero."""
+    return np.asarray(np.isfinite(panels["log_sizes"]).any(axis=1))
+
+
+def is_flawless(panels: Array) -> Array:
+    """Whether a polynomial follows W to rounding on each panel."""
+    is_rough = panels["error"].any(axis=(1, 2)) | (panels["flaw"] != Flaw.NONE)
+    return np.asarray(~(is_rough | panels["faint"].any(axis=1)) & np.isnan(panels["not_finite_at"]))
 
 
 def log_effect(panels: Array, field: str, log_kernels: Array | None = None) -> Array:
@@ -75,11 +108,29 @@ def log_weight(panels: Array) -> Array:
 
 def first_kernels(panels: Array) -> Array:
     """The logarithms (p,) of the kernels of P₀ alone, which are the reciprocals of the masses."""
-    return np.asarray(-np.logaddexp.reduce(panels["log_masses"]).clip(-1e100))
+    return np.asarray(-np.logaddexp.reduce(panels["log_masses"]).clip(_LOG_OF_NOTHING))
 
 
 def summits(panels: Array) -> Array:
     """For each of the ascending panels and each component, whether no neighbour has a larger sample."""
-    tops = np.pad(panels["log_sizes"] - np.log(widths(panels))[:, None], ((1, 1), (0, 0)), constant_values=-np.inf)
-    # Two panels have nearly the same sample at their common end, and either may hold the peak.
-    return np.asarray(tops[1:-1] > np.maximum(tops[:-2], tops[2:]) - 0.1)
+    tops = np.full((len(panels) + 2, panels["log_sizes"].shape[1]), -np.inf)
+    tops[1:-1] = heights(panels)
+    return np.asarray(tops[1:-1] > np.maximum(tops[:-2], tops[2:]) - _SAME_HEIGHT)
+
+
+def log_shares(panels: Array) -> Array:
+    """The largest share that each panel has in the mass of any component."""
+    return np.asarray((panels["log_masses"] + first_kernels(panels)).max(axis=1))
+
+
+def bulk_of(panels: Array, outside: float) -> tuple[float, float]:
+    """The stretch of panels that leaves out no more than this share of the mass on each side."""
+    shares = np.cumsum(np.exp(log_shares(panels)))
+    first, last = np.searchsorted(shares, shares[-1] * np.array([outside, 1 - outside]))
+    return float(panels["left"][first]), float(panels["right"][last])
+
+
+def bulk_width(panels: Array) -> float:
+    """The length of the stretch that holds all but a millionth of the mass."""
+    left, right = bulk_of(panels, 1e-6)
+    return right - left

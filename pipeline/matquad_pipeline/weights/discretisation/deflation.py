@@ -8,9 +8,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..common.arrays import adjoint, hermitian_part
-from ..core.block_jacobi import BlockJacobi
-from ..lanczos.block_lanczos import jacobi_of_sum
+from ...common.arrays import adjoint, hermitian_part
+from ...core.block_jacobi import BlockJacobi
+from ...lanczos.block_lanczos import jacobi_of_sum
 
 _ILL_CONDITIONED = 100
 

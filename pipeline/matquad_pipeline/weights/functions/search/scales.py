@@ -1,0 +1,97 @@
+"""Looking again at a function on its own scale. The first grid suits a weight of size about 1, or one that fills its
+support, and these cuts give any other as close a search."""
+
+import math
+
+import numpy as np
+
+from ....common.arrays import Array
+from ....common.errors import InputError
+from .first_grid import CLOSE_OCTAVES, NEAREST, PANELS_PER_OCTAVE, narrowest
+from .panel_records import LOG_TOLERANCE, bulk_of, first_kernels, has_mass, heights, in_order, rows_of, widths
+from .sampled import sample
+from .sampling import EDGE, Sampler
+
+# The core of a weight leaves out this share of its mass on each side. It was searched closely enough if the first
+# panels there were this many times narrower.
+_OUTSIDE_THE_CORE, _PANELS_IN_THE_CORE = 0.1, 5
+# The samples of a panel that is this many times wider than its neighbour cannot see what reaches in from there.
+_ABRUPT = 1e-3 / EDGE
+# Next to 0, where float64 has room for any scale, one sample is taken in every so many octaves.
+_OCTAVES_PER_PROBE = 8
+# What stands this far above its panel there is a peak.
+_LOG_HIGHER = math.log(2)
+
+
+def around_the_core(sampler: Sampler, panels: Array, first_cuts: Array) -> Array:
+    """If the first grid was coarse beside the core, the panels as if the core had had size 1 on the whole line."""
+    left, right = bulk_of(panels, _OUTSIDE_THE_CORE)
+    start, stop = np.searchsorted(first_cuts, [left, right], side="right")
+    if _PANELS_IN_THE_CORE * np.diff(first_cuts[max(start - 1, 0) : stop + 1]).max(initial=0) <= right - left:
+        return panels
+    steps = np.arange(PANELS_PER_OCTAVE) / PANELS_PER_OCTAVE
+    distances = np.r_[steps / 2, np.outer(2.0 ** np.arange(-1, CLOSE_OCTAVES[1]), 1 + steps).ravel()]
+    return _cut(sampler, panels, left / 2 + right / 2 + (right - left) * np.r_[-distances[:0:-1], distances])
+
+
+def graded(sampler: Sampler, panels: Array) -> Array:
+    """The panels, with octaves in each that is abruptly wider than a neighbour that has mass."""
+    spans, touching = widths(panels), panels["right"][:-1] == panels["left"][1:]
+    ratios = spans[1:] / spans[:-1]
+    if ratios.min(initial=1) > 1 / _ABRUPT and ratios.max(initial=1) < _ABRUPT:
+        return panels
+    present, ladders = has_mass(panels), [np.empty(0)]
+    for k in np.flatnonzero(touching & (ratios >= _ABRUPT) & present[:-1]):
+        ladders.append(panels["right"][k] + _octaves(spans[k], spans[k + 1]))
+    for k in np.flatnonzero(touching & (ratios <= 1 / _ABRUPT) & present[1:]):
+        ladders.append(panels["right"][k] - _octaves(spans[k + 1], spans[k]))
+    return _split(sampler, panels, np.unique(np.concatenate(ladders)))
+
+
+def down_to_zero(sampler: Sampler, panels: Array) -> Array:
+    """The panels, with octaves down to a peak at 0 that is too narrow for any sample of its panel."""
+    function, ladders = sampler.function, [np.empty(0)]
+    near = np.flatnonzero((panels["left"] <= 0) & (panels["right"] >= 0))
+    if sampler.has_powers:
+        near = near[~sampler.exponents(panels[near])[0].any(axis=1)]
+    far_ends = [(k, panels[side][k]) for k in near.tolist() for side in ("left", "right")]
+    for k, end in (pair for pair in far_ends if pair[1] and EDGE * abs(pair[1]) > NEAREST):
+        distances = 2.0 ** np.arange(math.log2(EDGE * abs(end)), math.log2(NEAREST), -_OCTAVES_PER_PROBE)
+        try:
+            logs = sample(function, np.copysign(distances, end)).log_diagonals(function.is_factor)
+        except InputError:  # The function need not be defined this close.
+            continue
+        if (is_higher := logs > heights(panels[k : k + 1]) + _LOG_HIGHER).any():
+            log_masses = logs + np.log(distances)[:, None] + _OCTAVES_PER_PROBE * math.log(2)
+            if (counts := (is_higher & (log_masses + first_kernels(panels) > LOG_TOLERANCE)).any(axis=1)).any():
+                ladders += [np.zeros(1), np.copysign(_octaves(distances[counts].max(), abs(end)), end)]
+    return _split(sampler, panels, np.unique(np.concatenate(ladders)))
+
+
+def _octaves(least: float, most: float) -> Array:
+    return np.asarray(most * 2.0 ** np.arange(-1, math.log2(least) - math.log2(most), -1))
+
+
+def _cut(sampler: Sampler, panels: Array, grid: Array) -> Array:
+    """The panels, cut at those points of an ascending grid where they are much wider than its steps."""
+    steps = np.gradient(grid)
+    owners = (np.searchsorted(panels["left"], grid) - 1).clip(0)
+    room = np.minimum(grid - panels["left"][owners], panels["right"][owners] - grid)
+    return _split(sampler, panels, grid[(room > steps / 2) & (widths(panels)[owners] > 2 * steps)])
+
+
+def _split(sampler: Sampler, panels: Array, cuts: Array) -> Array:
+    """The panels, cut at these ascending points where float64 has room. One beside a blurred singularity stays."""
+    if not len(cuts):
+        return panels
+    owners = (np.searchsorted(panels["left"], cuts) - 1).clip(0)
+    room = np.minimum(cuts - panels["left"][owners], panels["right"][owners] - cuts)
+    room = np.minimum(room, np.diff(cuts, prepend=-np.inf))
+    kept = (room > narrowest(cuts, cuts)) & ~sampler.exponents(panels)[2][owners].any(axis=1)
+    if not kept.any():
+        return panels
+    cuts, parents = cuts[kept], np.unique(owners[kept])
+    lefts, rights = np.sort(np.r_[panels["left"][parents], cuts]), np.sort(np.r_[panels["right"][parents], cuts])
+    owners = np.searchsorted(panels["left"], lefts, side="right") - 1
+    parts = sampler.measure(lefts, rights, panels["interval"][owners], panels["witness"][owners])
+    return in_order(rows_of(panels, np.delete(np.arange(len(panels)), parents)), parts)
