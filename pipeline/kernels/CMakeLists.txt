@@ -30,7 +30,7 @@ add_library(
   assembly/nodes.cpp
   eigensolver/scaling.cpp
   measures/balance.cpp
-  measures/cholesky.cpp
+  measures/small_matrices.cpp
   refinement/mixing.cpp
 )
 set(WITH_LANES
@@ -45,6 +45,7 @@ set(WITH_LANES
   families/coefficients.cpp
   families/exponential.cpp
   families/marching.cpp
+  measures/cholesky.cpp
   measures/fit.cpp
   measures/kernel_sums.cpp
   measures/lanczos.cpp

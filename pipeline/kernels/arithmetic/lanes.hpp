@@ -14,6 +14,8 @@
 
 // A call would pass `Lanes` through memory, which costs more than any of their operations.
 #define MATQUAD_INLINE [[gnu::always_inline]] inline
+// Stands before a short loop, so that the `Lanes` that it runs over can stay in registers.
+#define MATQUAD_UNROLLED _Pragma("GCC unroll 4")
 
 namespace matquad {
 

@@ -32,13 +32,12 @@ nb::tuple fit_panels(In<3> W, In<2> places, In<2> to_series, In<2> legendre) {
     return nb::make_tuple(tails.array, spectrum.array, misses.array, wiggles.array, heights.array, variation.array);
 }
 
-template <class T>
-nb::tuple cholesky_factors(View<const T, 3> W, double asymmetry) {
+nb::tuple cholesky_factors(In<3> W, double asymmetry, bool only_pivots) {
     const Index m = W.size(), p = W.shape(1);
     require_shape("W", W, {m, p, p});
-    const Result<T, 3> R(m, p, p);
+    const Result<double, 3> R(only_pivots ? 0 : m, p, p);
     const Result<double, 1> pivots(m);
-    run(cholesky::factor<T>, W, asymmetry, R, pivots);
+    run(cholesky::factor, W, asymmetry, R, pivots);
     return nb::make_tuple(R.array, pivots.array);
 }
 
@@ -72,8 +71,7 @@ void define_measures(nb::module_& module) {
     module.def("balance_panels", balance_panels<double>);
     module.def("balance_panels", balance_panels<Complex>);
     module.def("fit_panels", fit_panels);
-    module.def("cholesky_factors", cholesky_factors<double>);
-    module.def("cholesky_factors", cholesky_factors<Complex>);
+    module.def("cholesky_factors", cholesky_factors);
     module.def("lanczos_steps", lanczos_steps);
     module.def("log_kernel_sums", log_kernel_sums);
     module.attr("PANEL_SAMPLES") = panels::INNER;

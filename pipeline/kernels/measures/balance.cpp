@@ -33,11 +33,15 @@ void component_sizes(View<const T, 3> values, bool is_factor, Out<2> sizes) {
     }
 }
 
+/// It keeps four maxima, since each comparison must wait for the last.
 template <class T>
 double largest(const T* first, const T* last) {
-    double peak = 0;
-    for (; first != last; ++first) peak = max(peak, modulus(*first));
-    return peak;
+    std::array<double, 4> peaks{};
+    for (; last - first >= 4; first += 4) {
+        for (int i = 0; i < 4; ++i) peaks[i] = max(peaks[i], modulus(first[i]));
+    }
+    for (; first != last; ++first) peaks[0] = max(peaks[0], modulus(*first));
+    return max(max(peaks[0], peaks[1]), max(peaks[2], peaks[3]));
 }
 
 Index power_of(double peak) { return max(binary_exponent(peak), LOWEST_EXPONENT); }
@@ -61,36 +65,38 @@ double in_one_unit(View<const T, 3> values, In<1> logs, double degree, View<T, 3
     const Index top = std::max_element(log_peaks.begin(), log_peaks.end()) - log_peaks.begin();
     for (Index q = 0; q < ALL; ++q) {
         const double unit = power_of_two(-powers[q]);
-        const double share = exp_times_power((logs[q] - logs[top]) / degree, powers[q] - powers[top]);
+        const double gap = log_peaks[q] > -INFINITE ? (logs[q] - logs[top]) / degree : -INFINITE;
+        const double share = exp_times_power(gap, powers[q] - powers[top]);
         std::transform(values[q].begin(), values[q].end(), V[q].begin(), [&](T entry) { return entry * unit * share; });
     }
     return log_peaks[top];
 }
 
-/// For each component, the size of its row of a factor.
+/// For each component, the size of its row of a factor. `sizes` (p, r) is room for the size of each entry.
 template <class T>
-void row_sizes(View<const T, 3> V, bool is_factor, Out<1> roots) {
+void row_sizes(View<const T, 3> V, bool is_factor, Out<2> sizes, Out<1> roots) {
+    sizes.fill(0);
+    for (Index q = 0; q < ALL; ++q) {
+        const auto keep_larger = [](T entry, double size) { return max(size, modulus(entry)); };
+        std::transform(V[q].begin(), V[q].end(), sizes.begin(), sizes.begin(), keep_larger);
+    }
     for (Index i = 0; i < roots.size(); ++i) {
-        double row = 0, diagonal = 0;
-        for (Index q = 0; q < ALL; ++q) {
-            row = max(row, largest(V[q][i].begin(), V[q][i].end()));
-            if (!is_factor) diagonal = max(diagonal, modulus(V(q, i, i)));
-        }
+        const double row = largest(sizes[i].begin(), sizes[i].end());
         // A diagonal entry that is only noise must not inflate the rest of its row.
-        roots[i] = is_factor ? row : max(sqrt(diagonal), row / 2);
+        roots[i] = is_factor ? row : max(sqrt(sizes(i, i)), row / 2);
     }
 }
 
 /// W from V, with row and column i times units[i].
 template <class T>
-void scaled_weight(View<const T, 2> V, bool is_factor, In<1> units, View<T, 2> W) {
-    for (Index i = 0; i < W.size(); ++i) {
-        for (Index j = 0; j < W.size(); ++j) {
-            T entry = is_factor ? T{} : V(i, j) * units[i] * units[j];
-            for (Index c = 0; is_factor && c < V.shape(1); ++c) {
-                entry += times_conjugate(V(i, c) * units[i], V(j, c) * units[j]);
+void scaled_weights(View<const T, 3> V, bool is_factor, In<1> units, View<T, 3> W) {
+    for (Index i = 0; i < units.size(); ++i) {
+        for (Index j = 0; j < units.size(); ++j) {
+            const double left = units[i], right = units[j];
+            for (Index q = 0; q < ALL && !is_factor; ++q) W(q, i, j) = V(q, i, j) * left * right;
+            for (Index c = 0; c < V.shape(2) && is_factor; ++c) {
+                for (Index q = 0; q < ALL; ++q) W(q, i, j) += times_conjugate(V(q, i, c) * left, V(q, j, c) * right);
             }
-            W(i, j) = entry;
         }
     }
 }
@@ -119,19 +125,19 @@ void balance(Samples<T> samples, double spike, View<T, 4> W, Out<2> log_sizes, O
     const Index p = samples.values.shape(2), r = samples.values.shape(3);
     const double degree = samples.is_factor ? 2 : 1;
     const Array<T, 3> V(ALL, p, r);
-    const Array<double, 2> sizes(ALL, p);
+    const Array<double, 2> sizes(ALL, p), entry_sizes(p, r);
     const Array<double, 1> roots(p), units(p);
     for (Index k = 0; k < W.size(); ++k) {
         component_sizes(samples.values[k], samples.is_factor, sizes);
         spiky[k] = has_spike(sizes, samples.logs[k], degree, spike);
         const double log_unit = in_one_unit<T>(samples.values[k], samples.logs[k], degree, V);
-        row_sizes<T>(V, samples.is_factor, roots);
+        row_sizes<T>(V, samples.is_factor, entry_sizes, roots);
         for (Index i = 0; i < p; ++i) {
             for (Index q = 0; q < ALL; ++q) peaks(k, i) = max(peaks(k, i), sizes(q, i));
             log_sizes(k, i) = log_unit + 2 * std::log(roots[i]);
             units[i] = roots[i] > 0 ? 1 / max(roots[i], SMALLEST_ROOT) : 1;
         }
-        for (Index q = 0; q < ALL; ++q) scaled_weight<T>(V[q], samples.is_factor, units, W[k][q]);
+        scaled_weights<T>(V, samples.is_factor, units, W[k]);
         allow_interrupt(ALL * p * p * r);
     }
 }

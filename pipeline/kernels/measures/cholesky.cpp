@@ -1,37 +1,29 @@
-// Cholesky's factors of many small matrices, as W = RRᴴ. They are as accurate in any units of the components.
-#include "common/floats.hpp"
+// Cholesky's factors W = RRᵀ of eight matrices at once. They are as accurate in any units of the components.
+#include "arithmetic/lanes.hpp"
 #include "common/interrupts.hpp"
 #include "measures/measures.hpp"
 
 namespace matquad::cholesky {
 namespace {
 
-double conjugate(double x) { return x; }
-std::complex<double> conjugate(std::complex<double> z) { return std::conj(z); }
-
-/// The smallest pivot relative to its diagonal entry. `roots` is room for p numbers.
-template <class T>
-double factor_one(View<const T, 2> W, double asymmetry, View<T, 2> R, Out<1> roots) {
+/// Replaces the lower triangle of W by R. Returns the smallest pivot relative to its diagonal entry.
+Lanes factor_in_place(View<Lanes, 2> W, double asymmetry, View<Lanes, 1> roots) {
     const Index p = W.size();
-    if (std::all_of(W.begin(), W.end(), [](T entry) { return entry == T{}; })) return 1;
-    for (Index i = 0; i < p; ++i) roots[i] = sqrt(std::real(W(i, i)));
-    double smallest = 1;
+    Lanes smallest = 1.0;
+    for (Index i = 0; i < p; ++i) roots[i] = sqrt(W(i, i));
     for (Index j = 0; j < p; ++j) {
-        double reciprocal = 0;
-        for (Index i = j; i < p; ++i) {
-            const T skew = W(i, j) - conjugate(W(j, i));
-            if (!(abs(std::real(skew)) + abs(std::imag(skew)) <= asymmetry * roots[i] * roots[j])) return 0;
-            T rest = W(i, j) - skew / 2.0;
-            for (Index k = 0; k < j; ++k) rest -= R(i, k) * conjugate(R(j, k));
-            if (i == j) {
-                const double pivot = std::real(rest);
-                if (!(pivot > 0)) return 0;
-                smallest = min(smallest, pivot / std::real(W(j, j)));
-                R(j, j) = sqrt(pivot);
-                reciprocal = 1 / sqrt(pivot);
-            } else {
-                R(i, j) = rest * reciprocal;
-            }
+        Lanes pivot = W(j, j);
+        for (Index k = 0; k < j; ++k) pivot -= W(j, k) * W(j, k);
+        const Lanes share = pivot / W(j, j);
+        smallest = where(pivot > 0.0, where(share < smallest, share, smallest), 0.0);
+        W(j, j) = sqrt(pivot);
+        const Lanes reciprocal = 1.0 / W(j, j);
+        for (Index i = j + 1; i < p; ++i) {
+            const Lanes skew = W(i, j) - W(j, i);
+            smallest = where(abs(skew) <= asymmetry * roots[i] * roots[j], smallest, 0.0);
+            Lanes rest = W(i, j) - 0.5 * skew;
+            for (Index k = 0; k < j; ++k) rest -= W(i, k) * W(j, k);
+            W(i, j) = rest * reciprocal;
         }
     }
     return smallest;
@@ -39,17 +31,30 @@ double factor_one(View<const T, 2> W, double asymmetry, View<T, 2> R, Out<1> roo
 
 }  // namespace
 
-template <class T>
-void factor(View<const T, 3> W, double asymmetry, View<T, 3> R, Out<1> pivots) {
-    const Index p = W.shape(1);
-    const Array<double, 1> roots(p);
-    for (Index k = 0; k < W.size(); ++k) {
-        pivots[k] = factor_one<T>(W[k], asymmetry, R[k], roots);
-        if (k % 256 == 0) allow_interrupt(256 * p * p * p);
+void factor(In<3> W, double asymmetry, Out<3> R, Out<1> pivots) {
+    const Index m = W.size(), p = W.shape(1);
+    const Array<Lanes, 2> work(p, p);
+    const Array<Lanes, 1> roots(p);
+    const View<double, 3> by_matrix(reinterpret_cast<double*>(work.data()), {p, p, LANES});
+    for (Index first = 0; first < m; first += LANES) {
+        const Index count = min(LANES, m - first);
+        for (Index lane = 0; lane < count; ++lane) {
+            const double* const entries = W[first + lane].data();
+            for (Index e = 0; e < p * p; ++e) by_matrix.data()[e * LANES + lane] = entries[e];
+        }
+        Lanes size = 0.0;
+        for (const Lanes& entry : work) size += abs(entry);
+        const Mask is_zero = size <= 0.0;
+        const Lanes smallest = where(is_zero, 1.0, factor_in_place(work, asymmetry, roots));
+        for (Index lane = 0; lane < count; ++lane) {
+            pivots[first + lane] = smallest[lane];
+            if (R.size() == 0 || holds(is_zero, lane)) continue;
+            for (Index i = 0; i < p; ++i) {
+                for (Index j = 0; j <= i; ++j) R(first + lane, i, j) = by_matrix(i, j, lane);
+            }
+        }
+        if (first % (64 * LANES) == 0) allow_interrupt(64 * p * p * p);
     }
 }
-
-template void factor(In<3>, double, Out<3>, Out<1>);
-template void factor(View<const std::complex<double>, 3>, double, View<std::complex<double>, 3>, Out<1>);
 
 }  // namespace matquad::cholesky

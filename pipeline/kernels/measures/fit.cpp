@@ -13,10 +13,12 @@ using Row = std::array<double, INNER>;
 Row combination(const Row& factors, In<2> rows, Index first) {
     std::array<Lanes, INNER / LANES> sums{0.0, 0.0, 0.0};
     for (Index q = first; q < INNER; ++q) {
-        for (Index l = 0; l < INNER / LANES; ++l) sums[l] = fma(factors[q], load(rows(q, l * LANES)), sums[l]);
+        MATQUAD_UNROLLED for (Index l = 0; l < INNER / LANES; ++l) {
+            sums[l] = fma(factors[q], load(rows(q, l * LANES)), sums[l]);
+        }
     }
     Row sum;
-    for (Index l = 0; l < INNER / LANES; ++l) store(sum[l * LANES], sums[l]);
+    MATQUAD_UNROLLED for (Index l = 0; l < INNER / LANES; ++l) store(sum[l * LANES], sums[l]);
     return sum;
 }
 

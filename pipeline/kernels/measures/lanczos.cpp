@@ -55,14 +55,18 @@ class Stepper {
         return size;
     }
 
-    MATQUAD_INLINE void read(In<2> block, Index c, Columns& columns) const {
-        for (Index i = 0; i < rows(); ++i) columns[i] = load(block(i, c));
+    /// The eight columns of a block that begin at `first`, in rows of length m.
+    MATQUAD_INLINE void read(const double* first, Index m, Columns& columns) const {
+        MATQUAD_UNROLLED for (Index i = 0; i < rows(); ++i) columns[i] = Lanes::load(first + i * m);
     }
 
-    /// start + row · columns.
-    MATQUAD_INLINE Lanes mixed(Lanes start, const std::array<double, MOST_ROWS>& row, const Columns& columns) const {
-        for (Index j = 0; j < rows(); ++j) start = fma(row[j], columns[j], start);
-        return start;
+    /// Z += MA, which is also written to the columns that begin at `first`.
+    MATQUAD_INLINE void add_product(const Small& M, const Columns& A, Columns& Z, double* first, Index m) const {
+        MATQUAD_UNROLLED for (Index i = 0; i < rows(); ++i) {
+            Lanes sum = Z[i];
+            MATQUAD_UNROLLED for (Index j = 0; j < rows(); ++j) sum = fma(M[i][j], A[j], sum);
+            (Z[i] = sum).store(first + i * m);
+        }
     }
 
     /// The Hermitian product ABᴴ, where `make(c, A, B)` gives the columns of both from c on.
@@ -74,100 +78,70 @@ class Stepper {
         Small G = by_entry(r, [](Index, Index) { return 0.0; });
         for (Index first = 0; first < m; first += RUN) {
             std::array<Columns, ROOM> sums;
-            for (Index i = 0; i < r; ++i) std::fill_n(sums[i].begin(), r, 0.0);
+            MATQUAD_UNROLLED for (Index i = 0; i < r; ++i) {
+                MATQUAD_UNROLLED for (Index j = 0; j <= i; ++j) sums[i][j] = 0.0;
+            }
             for (Index c = first; c < min(first + RUN, m); c += LANES) {
                 Columns A, B;
                 make(c, A, B);
-                for (Index i = 0; i < r; ++i) {
-                    for (Index j = 0; j <= i; ++j) sums[i][j] = fma(A[i], B[j], sums[i][j]);
+                MATQUAD_UNROLLED for (Index i = 0; i < r; ++i) {
+                    MATQUAD_UNROLLED for (Index j = 0; j <= i; ++j) sums[i][j] = fma(A[i], B[j], sums[i][j]);
                 }
             }
-            for (Index i = 0; i < r; ++i) {
-                for (Index j = 0; j <= i; ++j) G[j][i] = G[i][j] += total(sums[i][j]);
+            MATQUAD_UNROLLED for (Index i = 0; i < r; ++i) {
+                MATQUAD_UNROLLED for (Index j = 0; j <= i; ++j) G[i][j] += total(sums[i][j]);
             }
         }
-        if (!process_.is_complex) return G;
-        // The real form of a product adds the products of real parts to those of imaginary parts.
-        const Small half = hermitian(r, G, true);
-        return by_entry(r, [&](Index i, Index j) { return 2 * half[i][j]; });
+        return whole_gram(r, G, process_.is_complex);
     }
 
     /// Z = Qx − D·before. Returns E = ZQᴴ.
     Small multiply(const Small& D) const {
         const Small minus = by_entry(rows(), [&](Index i, Index j) { return -D[i][j]; });
-        return gram([&](Index c, Columns& Z, Columns& Q) {
+        const double *x = process_.x.data(), *earlier = before_.data(), *last = Q_.data();
+        return gram([&, next = Z_.data(), m = Z_.shape(1)](Index c, Columns& Z, Columns& Q) {
             Columns before;
-            read(before_, c, before);
-            read(Q_, c, Q);
-            for (Index i = 0; i < rows(); ++i) Z[i] = mixed(Q[i] * load(process_.x[c]), minus[i], before);
-            for (Index i = 0; i < rows(); ++i) store(Z_(i, c), Z[i]);
+            read(earlier + c, m, before);
+            read(last + c, m, Q);
+            MATQUAD_UNROLLED for (Index i = 0; i < rows(); ++i) Z[i] = Q[i] * load(x[c]);
+            add_product(minus, before, Z, next + c, m);
         });
     }
 
     /// Z −= EQ. Returns ZZᴴ.
     Small project(const Small& E) const {
         const Small minus = by_entry(rows(), [&](Index i, Index j) { return -E[i][j]; });
-        return gram([&](Index c, Columns& Z, Columns& same) {
-            Columns Q;
-            read(Q_, c, Q);
-            for (Index i = 0; i < rows(); ++i) same[i] = Z[i] = mixed(load(Z_(i, c)), minus[i], Q);
-            for (Index i = 0; i < rows(); ++i) store(Z_(i, c), Z[i]);
+        return gram([&, last = Q_.data(), next = Z_.data(), m = Z_.shape(1)](Index c, Columns& Z, Columns& same) {
+            read(last + c, m, same);
+            read(next + c, m, Z);
+            add_product(minus, same, Z, next + c, m);
+            MATQUAD_UNROLLED for (Index i = 0; i < rows(); ++i) same[i] = Z[i];
         });
     }
 
-    /// Z ← MZ in eight columns.
-    MATQUAD_INLINE void turn(const Small& M, Index c, Columns& Z) const {
-        Columns old;
-        read(Z_, c, old);
-        for (Index i = 0; i < rows(); ++i) Z[i] = mixed(0.0, M[i], old);
-        for (Index i = 0; i < rows(); ++i) store(Z_(i, c), Z[i]);
+    /// Z ← MZ.
+    void turn(const Small& given) const {
+        const Small M = by_entry(rows(), [&](Index i, Index j) { return given[i][j]; });
+        double* const next = Z_.data();
+        for (Index c = 0, m = Z_.shape(1); c < m; c += LANES) {
+            Columns old, Z;
+            read(next + c, m, old);
+            MATQUAD_UNROLLED for (Index i = 0; i < rows(); ++i) Z[i] = 0.0;
+            add_product(M, old, Z, next + c, m);
+        }
     }
 
     /// With G = ZZᴴ: D = G^(1/2) and Z ← D⁻¹Z, unless an eigenvalue of D is below `least`.
-    bool orthonormalise(Small G, double least, Small& D) const {
-        constexpr double WELL_CONDITIONED = 4, SMALLEST = 1e-140;
-        const Index r = rows();
-        const Small U = diagonalise(r, G);
-        std::array<double, MOST_ROWS> s;
-        for (Index k = 0; k < r; ++k) s[k] = sqrt(G[k][k]);
-        const auto [low, high] = std::minmax_element(s.begin(), s.begin() + r);
-        for (Index k = 0; k < r; ++k) {
-            if (!(s[k] > max(least, SMALLEST) && s[k] * *high < INFINITE)) return false;
+    bool orthonormalise(const Small& G, double least, Small& D) const {
+        constexpr double WELL_CONDITIONED = 4;
+        SquareRoot root(rows(), G, process_.is_complex);
+        if (!root.is_above(least)) return false;
+        turn(root.inverse());
+        if (root.condition() > WELL_CONDITIONED) {
+            turn(root.correct(project(by_entry(rows(), [](Index, Index) { return 0.0; }))));
         }
-        const auto function_of_G = [&](auto f) {
-            const auto entry = [&](Index i, Index j) {
-                return summed(r, [&](Index k) { return U[k][i] * f(k) * U[k][j]; });
-            };
-            return hermitian(r, by_entry(r, entry), process_.is_complex);
-        };
-        D = function_of_G([&](Index k) { return s[k]; });
-        Small M = function_of_G([&](Index k) { return 1 / s[k]; });
-        if (*high > WELL_CONDITIONED * *low) M = correct(U, s, M, D);
-        for (Index c = 0; c < process_.x.size(); c += LANES) {
-            Columns Z;
-            turn(M, c, Z);
-        }
+        D = root.matrix();
         return true;
-    }
-
-    /// G has lost digits of its small eigenvalues s², so MZ has the Gram matrix I + δ. In the eigenvectors U of G,
-    /// D gains Δᵢⱼ = sᵢsⱼδᵢⱼ/(sᵢ + sⱼ). This sets Z ← MZ, and returns the I − D⁻¹Δ that is still to be applied.
-    Small correct(const Small& U, const std::array<double, MOST_ROWS>& s, const Small& M, Small& D) const {
-        const Index r = rows();
-        const auto product = [&](const Small& A, const Small& B) {
-            return by_entry(r, [&](Index i, Index j) { return summed(r, [&](Index k) { return A[i][k] * B[k][j]; }); });
-        };
-        const Small back = by_entry(r, [&](Index i, Index j) { return U[j][i]; });
-        Small delta = gram([&](Index c, Columns& Z, Columns& same) {
-            turn(M, c, Z);
-            std::copy_n(Z.begin(), r, same.begin());
-        });
-        for (Index i = 0; i < r; ++i) delta[i][i] -= 1;
-        delta = product(product(U, delta), back);
-        const Small in_U = by_entry(r, [&](Index i, Index j) { return s[j] * delta[i][j] / (s[i] + s[j]); });
-        const Small relative = product(product(back, in_U), U), gain = product(D, relative);
-        D = hermitian(r, by_entry(r, [&](Index i, Index j) { return D[i][j] + gain[i][j]; }), process_.is_complex);
-        return by_entry(r, [&](Index i, Index j) { return (i == j ? 1 : 0) - relative[i][j]; });
     }
 
     /// Take back part of the lift of the columns that have grown.
@@ -215,8 +189,6 @@ Index steps(Process process, double weak, Out<3> E, Out<3> D) {
             return Stepper<1>(process).run(weak, E, D);
         case 2:
             return Stepper<2>(process).run(weak, E, D);
-        case 3:
-            return Stepper<3>(process).run(weak, E, D);
         case 4:
             return Stepper<4>(process).run(weak, E, D);
         default:

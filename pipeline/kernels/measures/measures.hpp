@@ -42,10 +42,9 @@ void fit(In<3> W, In<2> places, In<2> to_series, In<2> legendre, Fit found);
 
 namespace matquad::cholesky {
 
-/// R with RRᴴ = W for each of the matrices (m, p, p), and the smallest pivot relative to its diagonal entry.
-/// That is 1 for a zero matrix. It is 0, and R is of no use, unless W is definite and Hermitian to within `asymmetry`.
-template <class T>
-void factor(View<const T, 3> W, double asymmetry, View<T, 3> R, Out<1> pivots);
+/// R with RRᵀ = W for each of the matrices (m, p, p), unless R is empty, and the smallest pivot relative to its
+/// diagonal entry. That is 1 for a zero matrix, and 0 unless W is definite and symmetric to within `asymmetry`.
+void factor(In<3> W, double asymmetry, Out<3> R, Out<1> pivots);
 
 }  // namespace matquad::cholesky
 

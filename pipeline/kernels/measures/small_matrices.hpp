@@ -19,50 +19,32 @@ Small by_entry(Index r, Function f) {
     return A;
 }
 
-/// Σₖ f(k).
-template <class Function>
-double summed(Index r, Function f) {
-    double sum = 0;
-    for (Index k = 0; k < r; ++k) sum += f(k);
-    return sum;
-}
+/// A Gram matrix from its lower triangle. Of complex rows, it is the real form of theirs.
+Small whole_gram(Index r, const Small& lower, bool is_complex);
 
-/// The nearest symmetric matrix, or the nearest real form of a Hermitian one.
-inline Small hermitian(Index r, const Small& A, bool is_complex) {
-    const auto mean = [&](Index i, Index j) { return (A[i][j] + A[j][i]) / 2; };
-    return by_entry(r, [&](Index i, Index j) {
-        const double sign = i % 2 == j % 2 ? 1 : -1;
-        return is_complex ? (mean(i, j) + sign * mean(i ^ 1, j ^ 1)) / 2 : mean(i, j);
-    });
-}
+/// D = G^(1/2) for the Gram matrix G of some rows Z, so that D⁻¹Z has orthonormal rows.
+class SquareRoot {
+  public:
+    SquareRoot(Index r, const Small& G, bool is_complex);
 
-/// Jacobi's rotations, which leave the eigenvalues on the diagonal of A. Returns the eigenvectors as rows.
-inline Small diagonalise(Index r, Small& A) {
-    constexpr int MOST_SWEEPS = 20;
-    Small U = by_entry(r, [](Index i, Index j) { return i == j ? 1.0 : 0.0; });
-    const auto rotate = [](double& a, double& b, double c, double s) {
-        const double first = a;
-        a = c * first - s * b;
-        b = s * first + c * b;
-    };
-    bool has_turned = true;
-    for (int sweep = 0; has_turned && sweep < MOST_SWEEPS; ++sweep) {
-        has_turned = false;
-        for (Index i = 0; i < r; ++i) {
-            for (Index j = 0; j < i; ++j) {
-                if (!(abs(A[i][j]) > EPS / 8 * min(A[i][i], A[j][j]))) continue;
-                const double ratio = (A[j][j] - A[i][i]) / (2 * A[i][j]);
-                const double t = std::copysign(1.0, ratio) / (abs(ratio) + sqrt(1 + ratio * ratio));
-                const double c = 1 / sqrt(1 + t * t), s = c * t;
-                for (Index k = 0; k < r; ++k) rotate(A[i][k], A[j][k], c, s);
-                for (Index k = 0; k < r; ++k) rotate(A[k][i], A[k][j], c, s);
-                for (Index k = 0; k < r; ++k) rotate(U[i][k], U[j][k], c, s);
-                A[i][j] = A[j][i] = 0;
-                has_turned = true;
-            }
-        }
-    }
-    return U;
-}
+    /// Whether all eigenvalues of D are finite and above `least`. Nothing else may be asked otherwise.
+    bool is_above(double least) const;
+    double condition() const;
+    const Small& matrix() const { return D_; }
+    Small inverse() const;
+
+    /// G has lost digits of its small eigenvalues, so D⁻¹Z has the Gram matrix `found` = I + δ. This mends D, and
+    /// returns what D⁻¹Z is still to be multiplied by.
+    Small correct(const Small& found);
+
+  private:
+    Small in_axes(const Small& A) const;
+    Small from_axes(const Small& A) const;
+
+    Index r_;
+    bool is_complex_;
+    Small axes_, D_;                   ///< The eigenvectors, as rows, and the root.
+    std::array<double, MOST_ROWS> s_;  ///< The eigenvalues of D.
+};
 
 }  // namespace matquad::lanczos

@@ -189,8 +189,8 @@ def fit_panels(
 ) -> tuple[_Floats, _Floats, _Floats, _Floats, _Floats, _Floats]:
     """How well Legendre series follow the samples: the fields of `panels::Fit`."""
 
-def cholesky_factors(W: _Numbers, asymmetry: float, /) -> tuple[_Numbers, _Floats]:
-    """R with RRᴴ = W for each matrix, and the smallest relative pivot, which is 0 unless W is definite or zero."""
+def cholesky_factors(W: _Floats, asymmetry: float, only_pivots: bool, /) -> tuple[_Floats, _Floats]:
+    """R with RRᵀ = W for each matrix, and the smallest relative pivot, which is 0 unless W is definite or zero."""
 
 def lanczos_steps(
     x: _Floats,

@@ -24,6 +24,8 @@ _ALL_CANCELLED = 1e-140
 _WEAK = 1e-2
 # Couplings within this factor of each other are on one scale.
 _ALIKE = 1e3
+# Rows within this factor of each other need no units of their own.
+_LIKE_UNITS = 4
 _MAX_BASIS_ENTRIES = 2**24
 
 
@@ -165,6 +167,10 @@ def _length(row: Array) -> float:
 def _first_block(Z: Array) -> tuple[Array, Array]:
     """(mass^(1/2), Q₀), with the rank judged after scaling the rows alike, as they may be in different units."""
     sizes = np.abs(Z).max(axis=1, initial=0)
+    if sizes.max() < _LIKE_UNITS * sizes.min():
+        unit = binary_unit(sizes.max())
+        C, Q = _orthonormal(unit * Z, BREAKDOWN, 0.0, Z[:0])
+        return C / unit, Q
     units = np.array([binary_unit(size) for size in sizes])[:, None]
     C, Q = _orthonormal(units * Z, BREAKDOWN, 0.0, Z[:0])
     C = C / units

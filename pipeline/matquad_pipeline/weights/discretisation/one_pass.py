@@ -1,6 +1,7 @@
 """The Jacobi matrix of one choice of Gauss rules on the panels."""
 
 from collections.abc import Callable
+from contextlib import nullcontext
 from dataclasses import replace
 from functools import cache
 from typing import Any
@@ -17,6 +18,8 @@ from .panels import Panels
 _POINTS_AT_ONCE = 2**16
 # A factor whose power of two is below this would lose digits to underflow, so its power is kept apart.
 _LOWEST_POWER = -900
+# With fewer points times steps than this, BLAS starts no threads.
+_BRIEF = 10**5
 # Condensing pays where there are this many columns for each zero, and the Lanczos process would take long.
 _CROWDED, _LONG = 100, 10**8
 # Columns are condensed in about this many runs for each step, so that the polynomials turn only a few times in each.
@@ -38,7 +41,8 @@ def discrete_jacobi(
     n needs are first condensed, if `orders_of_runs` says how many are enough between any ends.
     """
     centre = centre_of(panels.lefts / 2 + panels.rights / 2, panels.masses)
-    with _blas().limit(limits=1):  # Threads only get in each other's way on products this thin.
+    # Threads only get in each other's way on products this thin.
+    with _blas().limit(limits=1) if careful or orders.sum() * n > _BRIEF else nullcontext():
         x, Z, powers = _columns(panels, orders, centre, tilts)
         if powers is not None and powers.min(initial=0) <= _LOWEST_POWER:
             top = int(powers.max())
@@ -62,7 +66,7 @@ def _blas() -> Any:
 def _columns(panels: Panels, orders: Array, centre: float, tilts: Array | None) -> tuple[Array, Array, Array | None]:
     """The masses as single columns (p, m): their points, the columns, and the power of two that each still lacks."""
     ends, parts = np.cumsum(orders), []
-    cuts = np.unique(np.searchsorted(ends, np.arange(0, ends[-1], _POINTS_AT_ONCE), side="right")).tolist()
+    cuts = sorted({*ends.searchsorted(range(0, ends[-1], _POINTS_AT_ONCE), side="right").tolist()})
     for chosen in map(slice, cuts, [*cuts[1:], None]):
         x, R = panels.factors(chosen, orders[chosen], centre)
         if tilts is not None:

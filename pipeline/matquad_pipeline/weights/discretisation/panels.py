@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...common.arrays import Array
+from ...common.arrays import Array, complex_form, real_form
 from ...common.semidefinite import ROUNDING, factors
 from ...core.block_jacobi import BlockJacobi
 from ...families.classical import Jacobi, Mass
@@ -70,12 +70,13 @@ def unit_rules(orders: Array) -> tuple[Array, Array]:
 
 def pivots_of(W: Array) -> Array:
     """The smallest relative pivot of each matrix (m, p, p): 1 for a zero matrix, and 0 unless it is definite."""
-    return cholesky_factors(np.ascontiguousarray(W), ROUNDING)[1]
+    return cholesky_factors(real_form(W), ROUNDING, True)[1]
 
 
 def quick_factors(W: Array) -> tuple[Array, Array]:
     """R with RRᴴ = W for each matrix, and whether each is so near to singular that its sign is in question."""
-    R, pivots = cholesky_factors(np.ascontiguousarray(W), ROUNDING)
+    R, pivots = cholesky_factors(real_form(W), ROUNDING, False)
+    R = complex_form(R) if np.iscomplexobj(W) else R
     if (unsure := pivots < DEFINITE).any():
         R[unsure] = factors(W[unsure])
     return R, unsure

@@ -33,8 +33,8 @@ _ROUNDINGS_OF_X, _ROUNDINGS_OF_LOGS = (16 * EPS, 1e-3), (4 * EPS, 1e-6)
 _NOISE_IN_SERIES, _SERIES_IN_VALUES = 4, 100
 # A sample this many times above most of its panel, or above those on both sides, may be the flank of a peak.
 _STANDS_OUT = 1e3
-# Enough to keep NumPy busy, and few enough to stay in the cache.
-_PANELS_AT_ONCE = 512
+# Panels times entries of W: enough to keep NumPy busy, and few enough to stay in the cache.
+_ENTRIES_AT_ONCE, _FEWEST_AT_ONCE = 2048, 32
 _LOG_SMALLEST_FLOAT, _LOG_FEW_DIGITS, _LOG_TINY = -1074 * math.log(2), -725, -690
 
 
@@ -139,9 +139,10 @@ class Sampler:
         panels["left"], panels["right"], panels["interval"] = lefts, rights, intervals
         is_inside = (lefts < witnesses) & (witnesses < rights)
         panels["witness"] = np.where(is_inside, witnesses, (1 - _ODD_PLACE) * lefts + _ODD_PLACE * rights)
-        for start in range(0, len(panels), _PANELS_AT_ONCE):
+        count = max(_ENTRIES_AT_ONCE // self.function.p**2, _FEWEST_AT_ONCE)
+        for start in range(0, len(panels), count):
             with np.errstate(divide="ignore"):
-                self._measure(panels[start : start + _PANELS_AT_ONCE])
+                self._measure(panels[start : start + count])
         return panels
 
     def _measure(self, panels: Array) -> None:
@@ -234,8 +235,11 @@ def _record_defects(panels: Array, W: Array) -> Array:
     """Record as doubt how far the samples are from semidefinite. Returns the panels where that exceeds rounding."""
     p = W.shape[2]
     # With its rounding added to the diagonal, a matrix of low rank is definite too.
-    lifted = W + ROUNDING * np.eye(p) if p > 1 and not pivots_of(W[:, 0]).min() > ROUNDING else W
-    rows = np.flatnonzero((pivots_of(lifted.reshape(-1, p, p)) == 0).reshape(len(W), -1).any(axis=1))
+    rows = np.arange(len(W))
+    for lift in (0, ROUNDING):
+        if len(rows):
+            lifted = W[rows] + lift * np.eye(p) if lift else W
+            rows = rows[pivots_of(lifted.reshape(-1, p, p)).reshape(len(rows), -1).min(axis=1) == 0]
     if not len(rows):
         return rows
     sizes, axes = np.linalg.eigh(hermitian_part(W[rows]))

@@ -19,6 +19,7 @@ _OUTSIDE_THE_CORE, _PANELS_IN_THE_CORE = 0.1, 5
 _ABRUPT = 1e-3 / EDGE
 # Next to 0, where float64 has room for any scale, one sample is taken in every so many octaves.
 _OCTAVES_PER_PROBE = 8
+_PROBES = EDGE * 2.0 ** -np.arange(0, 1000, _OCTAVES_PER_PROBE)
 # What stands this far above its panel there is a peak.
 _LOG_HIGHER = math.log(2)
 
@@ -50,21 +51,24 @@ def graded(sampler: Sampler, panels: Array) -> Array:
 
 def down_to_zero(sampler: Sampler, panels: Array) -> Array:
     """The panels, with octaves down to a peak at 0 that is too narrow for any sample of its panel."""
-    function, ladders = sampler.function, [np.empty(0)]
     near = np.flatnonzero((panels["left"] <= 0) & (panels["right"] >= 0))
     if sampler.has_powers:
         near = near[~sampler.exponents(panels[near])[0].any(axis=1)]
-    far_ends = [(k, panels[side][k]) for k in near.tolist() for side in ("left", "right")]
-    for k, end in (pair for pair in far_ends if pair[1] and EDGE * abs(pair[1]) > NEAREST):
-        distances = 2.0 ** np.arange(math.log2(EDGE * abs(end)), math.log2(NEAREST), -_OCTAVES_PER_PROBE)
-        try:
-            logs = sample(function, np.copysign(distances, end)).log_diagonals(function.is_factor)
-        except InputError:  # The function need not be defined this close.
-            continue
-        if (is_higher := logs > heights(panels[k : k + 1]) + _LOG_HIGHER).any():
-            log_masses = logs + np.log(distances)[:, None] + _OCTAVES_PER_PROBE * math.log(2)
-            if (counts := (is_higher & (log_masses + first_kernels(panels) > LOG_TOLERANCE)).any(axis=1)).any():
-                ladders += [np.zeros(1), np.copysign(_octaves(distances[counts].max(), abs(end)), end)]
+    ends = np.concatenate([panels["left"][near], panels["right"][near]])
+    sides, steps = np.nonzero(np.abs(ends)[:, None] * _PROBES > NEAREST)
+    if not len(x := ends[sides] * _PROBES[steps]):
+        return panels
+    try:
+        logs = sample(sampler.function, x).log_diagonals(sampler.function.is_factor)
+    except InputError:  # The function need not be defined this close.
+        return panels
+    if not (is_higher := logs > heights(panels)[near[sides % len(near)]] + _LOG_HIGHER).any():
+        return panels
+    log_masses = logs + np.log(np.abs(x))[:, None] + _OCTAVES_PER_PROBE * math.log(2)
+    counts = (is_higher & (log_masses + first_kernels(panels) > LOG_TOLERANCE)).any(axis=1)
+    ladders = [np.zeros(int(counts.any()))]
+    for side in np.unique(sides[counts]):
+        ladders.append(np.copysign(_octaves(np.abs(x[counts & (sides == side)]).min(), abs(ends[side])), ends[side]))
     return _split(sampler, panels, np.unique(np.concatenate(ladders)))
 
 
