@@ -36,7 +36,7 @@ def calls():
 
         return record
 
-    for module in ("assembly.checked_rule", "solver.solve"):
+    for module in ("assembly.checked_rule", "solver.solve", "weights.functions.mesh"):
         importlib.import_module(f"matquad_pipeline.{module}")
     with pytest.MonkeyPatch.context() as patch:
         for name in KERNELS:
@@ -49,6 +49,8 @@ def calls():
         mq.gauss(mq.Recurrence(sizes * [[1, 1j], [-1j, 0]], sizes * np.eye(2)))
         mq.gauss(mq.Recurrence(np.zeros((10, 2, 2)), np.tile([[2, 0.5j], [-0.5j, 1]], (10, 1, 1))))
         mq.gauss(mq.Recurrence(np.tile([[0, 1e-13j], [-1e-13j, 0]], (5, 1, 1)), np.tile(np.eye(2), (5, 1, 1))))
+        mq.recurrence(mq.from_factor(lambda x: [[1, 0], [1j * x, 1]], (0, 8), log_factor=lambda x: -99 * x), 2)
+        mq.recurrence(mq.from_table([0, 1], [1, 2]), 3)
         patch.setattr(SharedWork, "_carrying_is_cheaper", lambda *_: True)
         list(make_rules(mq.weight("matrix_hermite", 2), [("gauss", 20), ("gauss", 21)]))
     return found

@@ -22,6 +22,8 @@ class PanelErrors(NamedTuple):
 
     errors: Array
     cause: str
+    beyond: float = 0.0
+    """The relative error that mass outside all panels may cause."""
 
 
 class Panels(ABC):

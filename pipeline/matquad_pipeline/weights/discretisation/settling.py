@@ -141,7 +141,7 @@ class _Passes:
         # The errors raise one half of the mass and lower the other, so that they do not cancel.
         lowered = (np.cumsum(masses) > masses.sum() / 2) & (doubt.errors < 0.5)
         tilted = self._jacobi(1 + np.where(lowered, -doubt.errors, doubt.errors))
-        shift = outcome.jacobi.distance(tilted)
+        shift = max(outcome.jacobi.distance(tilted), doubt.beyond / _SAFETY)
         return outcome._replace(replica=tilted, gap=shift) if shift > outcome.gap else outcome
 
     def _next_pass(self) -> BlockJacobi:

@@ -7,6 +7,8 @@ import numpy as np
 from ...common.arrays import Array
 from ...common.errors import AccuracyError, InputError
 from ...core.parts.density import Density
+from ..discretisation.panels import PanelErrors
+from .cancelled_tails import log_effect_of_cancelled_tails
 from .search.bisection import MAX_BISECTIONS, divisible
 from .search.panel_records import Flaw, log_effect, log_weight, widths
 from .search.sampled import not_finite
@@ -95,8 +97,8 @@ def require_reach(function: Density, panels: Array, width: float, n: int, degree
             )
 
 
-def doubt_of(sampler: Sampler, panels: Array, width: float, allowance: float) -> tuple[Array, str] | None:
-    """The logarithm of the relative error that is left in each panel, and its cause.
+def doubt_of(sampler: Sampler, panels: Array, width: float, allowance: float) -> PanelErrors | None:
+    """The errors that are left in the panels, and their cause.
 
     There is none if the effect of all errors is within `allowance` times rounding.
     """
@@ -111,13 +113,14 @@ def doubt_of(sampler: Sampler, panels: Array, width: float, allowance: float) ->
     for beside, effect in holes(sampler.function, panels, width):
         effects[Flaw.NOT_FINITE][beside] = effect
     total = np.logaddexp.reduce(list(effects.values()))
-    if np.logaddexp.reduce(total) <= harmless:
+    beyond = log_effect_of_cancelled_tails(panels)
+    if np.logaddexp.reduce(total, initial=beyond) <= harmless:
         return None
     flaw = max(effects, key=lambda flaw: np.logaddexp.reduce(effects[flaw]))
     cause = _cause(sampler.function, flaw, panels[[effects[flaw].argmax()]])
     most = np.where(panels["flaw"] == Flaw.INDEFINITE, _LOG_MOST_IF_INDEFINITE, _LOG_MOST)
     with np.errstate(invalid="ignore"):
-        return np.fmin(total - log_weight(panels), most), cause
+        return PanelErrors(np.exp(np.fmin(total - log_weight(panels), most)), cause, math.exp(min(beyond, 0)))
 
 
 def _effects_of_narrowest(sampler: Sampler, panels: Array, harmless: float) -> Array:

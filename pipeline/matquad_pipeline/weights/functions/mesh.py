@@ -8,7 +8,7 @@ import numpy as np
 from ...common.arrays import Array
 from ...common.doubt import collected, pass_on
 from ...common.errors import InputError
-from ...common.log_scaled import exp_times_power
+from ...common.log_scaled import exp_times_power, log_abs
 from ...core.block_jacobi import BlockJacobi
 from ...core.parts.density import Density
 from ...lanczos.magnification import log_kernels
@@ -107,10 +107,9 @@ class Mesh(Panels):
         require_reach(self._function, self._all, self._width, self._n, self.degree)
         if not (found := doubt_of(self._sampler, self._all, self._width, self._allowance)):
             return None
-        log_errors, cause = found
         weights = log_weight(self._all)[self._chosen]
-        effects = np.logaddexp.reduceat(log_errors[self._chosen] + weights, self._firsts)
-        return PanelErrors(np.exp(effects - np.logaddexp.reduceat(weights, self._firsts)), cause)
+        effects = np.logaddexp.reduceat(log_abs(found.errors[self._chosen]) + weights, self._firsts)
+        return found._replace(errors=np.exp(effects - np.logaddexp.reduceat(weights, self._firsts)))
 
     def _use(self, chosen: Array) -> None:
         """Take these panels, or the pieces that they lie in."""

@@ -14,7 +14,7 @@ from .sampling import EDGE, Sampler
 
 # The core of a weight leaves out this share of its mass on each side. It was searched closely enough if the first
 # panels there were this many times narrower.
-_OUTSIDE_THE_CORE, _PANELS_IN_THE_CORE = 0.1, 5
+_OUTSIDE_THE_CORE, _PANELS_IN_THE_CORE = 0.1, 8
 # The samples of a panel that is this many times wider than its neighbour cannot see what reaches in from there.
 _ABRUPT = 1e-3 / EDGE
 # Next to 0, where float64 has room for any scale, one sample is taken in every so many octaves.
@@ -28,11 +28,13 @@ def around_the_core(sampler: Sampler, panels: Array, first_cuts: Array) -> Array
     """If the first grid was coarse beside the core, the panels as if the core had had size 1 on the whole line."""
     left, right = bulk_of(panels, _OUTSIDE_THE_CORE)
     start, stop = np.searchsorted(first_cuts, [left, right], side="right")
-    if _PANELS_IN_THE_CORE * np.diff(first_cuts[max(start - 1, 0) : stop + 1]).max(initial=0) <= right - left:
+    is_on_grid = first_cuts[0] <= left and right <= first_cuts[-1]
+    if is_on_grid and _PANELS_IN_THE_CORE * np.diff(first_cuts[start - 1 : stop + 1]).max() <= right - left:
         return panels
     steps = np.arange(PANELS_PER_OCTAVE) / PANELS_PER_OCTAVE
-    distances = np.r_[steps / 2, np.outer(2.0 ** np.arange(-1, CLOSE_OCTAVES[1]), 1 + steps).ravel()]
-    return _cut(sampler, panels, left / 2 + right / 2 + (right - left) * np.r_[-distances[:0:-1], distances])
+    distances = np.r_[steps / 8, np.outer(2.0 ** np.arange(-3, CLOSE_OCTAVES[1]), 1 + steps).ravel()]
+    middle = np.mean(bulk_of(panels, 0.5))
+    return _cut(sampler, panels, middle + (right - left) * np.r_[-distances[:0:-1], distances])
 
 
 def graded(sampler: Sampler, panels: Array) -> Array:
@@ -77,11 +79,11 @@ def _octaves(least: float, most: float) -> Array:
 
 
 def _cut(sampler: Sampler, panels: Array, grid: Array) -> Array:
-    """The panels, cut at those points of an ascending grid where they are much wider than its steps."""
+    """The panels, cut at those points of an ascending grid where they are wider than its steps."""
     steps = np.gradient(grid)
     owners = (np.searchsorted(panels["left"], grid) - 1).clip(0)
     room = np.minimum(grid - panels["left"][owners], panels["right"][owners] - grid)
-    return _split(sampler, panels, grid[(room > steps / 2) & (widths(panels)[owners] > 2 * steps)])
+    return _split(sampler, panels, grid[(room > steps / 4) & (widths(panels)[owners] > steps)])
 
 
 def _split(sampler: Sampler, panels: Array, cuts: Array) -> Array:
