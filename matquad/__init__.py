@@ -19,7 +19,7 @@ from matquad_pipeline.core.rule import Rule
 from matquad_pipeline.core.weight import Weight
 from matquad_pipeline.decimal_rules.api import precise
 from matquad_pipeline.families.members import weight
-from matquad_pipeline.integration import integrate
+from matquad_pipeline.integration.api import integrate
 from matquad_pipeline.polynomials.interpolation import cardinal_functions, interpolate
 from matquad_pipeline.polynomials.matrix_polynomial import MatrixPolynomial
 from matquad_pipeline.precise_rule import PreciseRule

@@ -25,6 +25,7 @@ MUCH_LARGER, _CONFIRMING_ENTRIES = (8, 1024), 2**22
 # Between two nodes the integrand is taken to jump if its slope is this many times that on either side, and the weight
 # to have a gap if their distance is that many times the next. A node is at rest if it moves by this share of that.
 _STEEP, _AT_REST = 8, 1e-3
+_FASTER_THAN_LINEAR = 1.02
 
 
 class Integral(NamedTuple):
@@ -35,7 +36,7 @@ class Integral(NamedTuple):
     error: float
     """An estimate of the largest error in its entries."""
     n: int
-    """The size of the rule that gave it."""
+    """The size of the Gauss rule that gave it, or 0 if none could and it was summed from the weight's values."""
 
 
 class NotConverged(AccuracyError):
@@ -154,6 +155,16 @@ def integrate_adaptively(
         "larger rules, or raise rtol."
     )
     return best
+
+
+def may_be_indeterminate(rule: Rule) -> bool:
+    """Whether the couplings grow so fast that Σ 1/‖Dₖ‖ may converge. Only then can two weights have the same moments
+    (Carleman), and Gauss rules converge to the wrong one."""
+    sizes = np.abs(rule.recurrence.D).max(axis=(1, 2))
+    if len(sizes) < 2 or (rule.support and np.isfinite(rule.support).all()):
+        return False
+    half = len(sizes) // 2
+    return bool(sizes[-1] / sizes[half - 1] > (len(sizes) / half) ** _FASTER_THAN_LINEAR)
 
 
 def check_arguments(F: Any, G: Any, rtol: float, atol: float, min_n: int, largest: float) -> None:

@@ -28,6 +28,20 @@ _RUN = 2048
 _REFINED_BELOW = 1e-5
 
 
+def values_at(name: str, F: Integrand, nodes: Array, p: int, vectorized: bool) -> Array:
+    """An integrand at k nodes, as (k,) or (k, q, p). The values need not be finite."""
+    vectorized = flag("vectorized", vectorized)
+    if callable(F):
+        F = F(nodes) if vectorized else [F(x) for x in nodes.tolist()]
+    values, k = as_numbers(name, F, finite=False), len(nodes)
+    if values.shape != (k,) and not (values.ndim == 3 and (len(values), values.shape[2]) == (k, p)):
+        raise InputError(
+            f"{name} must give a scalar or a (q, {p}) matrix at each of the {k} nodes, so its values must have "
+            f"shape ({k},) or ({k}, q, {p}), with the node axis first, not {values.shape}."
+        )
+    return values
+
+
 class AtNodes(NamedTuple):
     """An integrand at k nodes: (k,) for scalars, or (k, q, p) for matrices."""
 
@@ -36,15 +50,7 @@ class AtNodes(NamedTuple):
 
     @classmethod
     def of(cls, name: str, F: Integrand, nodes: Array, p: int, vectorized: bool) -> "AtNodes":
-        vectorized = flag("vectorized", vectorized)
-        if callable(F):
-            F = F(nodes) if vectorized else [F(x) for x in nodes.tolist()]
-        values, k = as_numbers(name, F, finite=False), len(nodes)
-        if values.shape != (k,) and not (values.ndim == 3 and (len(values), values.shape[2]) == (k, p)):
-            raise InputError(
-                f"{name} must give a scalar or a (q, {p}) matrix at each of the {k} nodes, so its values must have "
-                f"shape ({k},) or ({k}, q, {p}), with the node axis first, not {values.shape}."
-            )
+        values = values_at(name, F, nodes, p, vectorized)
         sizes = np.abs(values)
         largest = sizes.item(sizes.argmax()) if sizes.size else 0.0
         if not largest < math.inf and not np.isfinite(values).all():

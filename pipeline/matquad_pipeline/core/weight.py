@@ -5,6 +5,7 @@
 | its blocks | `recurrence`, `confirmed_recurrence`, `block_jacobi`, and `zeros` for a shorter way to the rule |
 | its terms | `as_terms` |
 | its values | `as_densities` and `as_points`, which can be changed; `checked_density` and `checked_point_masses` |
+| its integrals without moments | `as_parts` |
 | more digits | `as_exact` |
 | its cost | `recurrence_seconds`, `bytes_per_step`, and `resumable` to pay for each step once |
 
@@ -32,6 +33,7 @@ from .block_jacobi import BlockJacobi
 from .parts.density import Density
 from .parts.given import given_density, given_point_masses
 from .parts.masses import WHOLE_LINE, PointSet
+from .parts.placed import Placed
 from .recurrence import Recurrence
 from .zeros import Zeros
 
@@ -169,6 +171,13 @@ class Weight(ABC):
         """The point masses of a weight that has values, if any. Those outside the `window` may be left out."""
         x, masses = self.checked_point_masses()
         return PointSet.of(x, masses) if len(x) else None
+
+    def as_parts(self) -> list[Placed]:
+        """All densities and point masses of a weight that has values."""
+        parts = [Placed(part) for part in (*self.as_densities(), self.as_points()) if part]
+        if self.is_family and len(parts) == 1:
+            return [parts[0]._replace(mass=float(self.recurrence(1).mass.trace().real))]
+        return parts
 
     def cut_to(self, a: float, b: float) -> "list[Weight] | None":
         """The terms of its part on [a, b], if it has a better way to them than through its densities and points."""

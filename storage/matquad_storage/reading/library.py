@@ -2,7 +2,7 @@
 
 import heapq
 from collections.abc import Callable, Iterator
-from functools import partial
+from functools import cache, partial
 from typing import TYPE_CHECKING, Any, cast, overload
 
 import numpy as np
@@ -11,7 +11,7 @@ from matquad_pipeline.common.display import Summarised, Summary, counted
 from matquad_pipeline.common.doubt import note
 from matquad_pipeline.common.errors import InputError
 from matquad_pipeline.common.limits import MAX_ZEROS, check_size, flag, positive_integer
-from matquad_pipeline.core.adaptive import Integral, integrate_adaptively
+from matquad_pipeline.core.adaptive import Integral, integrate_adaptively, may_be_indeterminate
 from matquad_pipeline.core.recurrence import Recurrence
 from matquad_pipeline.core.rule import Rule
 from matquad_pipeline.core.weight import Weight
@@ -182,7 +182,14 @@ class Library(Summarised):
         selection = self._select_anew(weight, p, "gauss")
         if not (sizes := selection.sizes):
             raise self._lookup.not_found(selection, 1, "any n")
-        return integrate_adaptively(partial(self._rule_of, selection), sizes, F, G, rtol, atol, vectorized, min_n)
+        get = cache(partial(self._rule_of, selection))
+        found = integrate_adaptively(get, sizes, F, G, rtol, atol, vectorized, min_n)
+        if not may_be_indeterminate(rule := get(found.n)):
+            return found
+        from matquad_pipeline.integration.by_rules import checked_for_other_weights
+        from matquad_pipeline.integration.task import Task
+
+        return checked_for_other_weights(found, rule, Task(F, G, rule.p, rtol, atol, vectorized, min_n))
 
     def keys(self) -> list[Key]:
         """The (weight, kind, n, p) of every rule, sorted."""

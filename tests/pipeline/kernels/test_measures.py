@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from numpy.polynomial.legendre import leggauss, legval, legvander
-from scipy.linalg import sqrtm
+from scipy.linalg import polar
 
 from matquad_pipeline.common.arrays import complex_form
 
@@ -57,14 +57,14 @@ def test_cholesky_factors_and_what_has_none(kernels):
 def test_lanczos_steps(kernels, p, is_complex, steps):
     x, Z = np.linspace(-1, 1, 400), normal((p, 400), is_complex)
     Z[-1] *= np.exp(-150 * x * x)  # An ill-conditioned coupling.
-    Q, before, right = np.linalg.solve(sqrtm(Z @ Z.conj().T), Z), 0 * Z, [np.zeros((p, p))]
+    Q, before, right = polar(Z, "left")[0], 0 * Z, [np.zeros((p, p))]
     rows = (lambda Q: np.stack([Q.real, Q.imag], axis=1).reshape(-1, 400)) if is_complex else np.real
     blocks = np.array([rows(before), rows(Q)])
     for _ in range(steps):
         right.append(Q * x @ Q.conj().T)
         Z = Q * x - right[-1] @ Q - right[-2] @ before
-        right.append(sqrtm(Z @ Z.conj().T))
-        before, Q = Q, np.linalg.solve(right[-1], Z)
+        before, (Q, coupling) = Q, polar(Z, "left")
+        right.append(coupling)
     E, D = np.zeros((steps, *[len(blocks[0])] * 2)), np.zeros((steps + 1, *[len(blocks[0])] * 2))
     assert kernels.lanczos_steps(x, blocks, np.zeros(0, np.int64), 400, is_complex, 1e-2, E, D) == steps
     E, D = map(complex_form, (E, D)) if is_complex else (E, D)

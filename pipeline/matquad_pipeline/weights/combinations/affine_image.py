@@ -11,6 +11,7 @@ from ...common.log_scaled import Scaled
 from ...core.block_jacobi import BlockJacobi
 from ...core.parts.density import Density
 from ...core.parts.masses import WHOLE_LINE, PointSet
+from ...core.parts.placed import Placed
 from ...core.recurrence import Recurrence, Remainders, block_identities
 from ...core.weight import Weight
 from ...core.zeros import Zeros
@@ -84,6 +85,9 @@ class AffineImage(Derived):
         left, right = sorted((end - self.shift) / self.scale for end in window)
         points = self.weight.as_points((left, right))
         return points and points.mapped(self.scale, self.shift)
+
+    def as_parts(self) -> list[Placed]:
+        return [part.mapped(self.scale, self.shift) for part in self.weight.as_parts()]
 
     def _density(self, x: Array) -> Scaled:
         return self.weight.checked_density((x - self.shift) / self.scale).times(-math.log(abs(self.scale)))

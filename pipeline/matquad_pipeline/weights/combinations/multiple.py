@@ -11,6 +11,7 @@ from ...common.log_scaled import Scaled
 from ...core.block_jacobi import BlockJacobi, require_mass
 from ...core.parts.density import Density
 from ...core.parts.masses import WHOLE_LINE, PointSet
+from ...core.parts.placed import Placed
 from ...core.recurrence import Recurrence
 from ...core.weight import Term, Weight
 from ...core.zeros import Zeros
@@ -66,6 +67,9 @@ class Multiple(Derived):
     def as_points(self, window: tuple[float, float] = WHOLE_LINE) -> PointSet | None:
         points = self.weight.as_points(window)
         return points and points.times(math.log(self.factor))
+
+    def as_parts(self) -> list[Placed]:
+        return [part.times(math.log(self.factor)) for part in self.weight.as_parts()]
 
     def _density(self, x: Array) -> Scaled:
         return self.weight.checked_density(x).times(math.log(self.factor))

@@ -18,6 +18,7 @@ from ...common.log_scaled import Scaled, total
 from ...core.block_jacobi import BlockJacobi
 from ...core.parts.density import Density
 from ...core.parts.masses import OTHER_ROUNDING, WHOLE_LINE, PointSet, summed
+from ...core.parts.placed import Placed
 from ...core.recurrence import Recurrence
 from ...core.weight import Term, Weight
 from ...core.zeros import Zeros
@@ -139,6 +140,9 @@ class Sum(OwnWeight):
     def as_points(self, window: tuple[float, float] = WHOLE_LINE) -> PointSet | None:
         sets = [points for addend in self._addends if (points := addend.as_points(window))]
         return PointSet.pooled(sets) if sets else None
+
+    def as_parts(self) -> list[Placed]:
+        return [part for addend in self._addends for part in addend.as_parts()]
 
     def _density(self, x: Array) -> Scaled:
         return total([addend.checked_density(x) for addend in self._addends])

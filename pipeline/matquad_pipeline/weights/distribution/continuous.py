@@ -9,6 +9,7 @@ import numpy as np
 from ...common.arrays import Array
 from ...core.block_jacobi import BlockJacobi
 from ...core.parts.density import Density, Search, Values
+from ...core.parts.placed import Placed
 from ..functions.of_density import OfDensity
 from ..functions.search.tails import STEP, highest_degree, tail_power
 from .description import Description
@@ -39,6 +40,9 @@ class Continuous(OfDensity):
             search=Search.NOWHERE_ELSE,
             symbol=f"SciPy's standard density of {self.name}",
         )
+
+    def as_parts(self) -> list[Placed]:
+        return [Placed(self.form, mass=1.0)]
 
     def block_jacobi(self, n: int) -> BlockJacobi:
         self._require_moments(n)

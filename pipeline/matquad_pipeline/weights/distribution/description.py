@@ -11,6 +11,7 @@ import numpy as np
 
 from ...common.arrays import Array
 from ...common.errors import InputError
+from .large_lattices import LARGE, LOG_PROBABILITIES
 
 
 @dataclass(frozen=True)
@@ -35,6 +36,10 @@ class Description:
     def logs(self, y: Array) -> Array:
         """The logarithm of the density, or of the probabilities."""
         with _quietly():
+            if self.family in LOG_PROBABILITIES and max(*self.shapes, self.standard.mean()) > LARGE:
+                (a, b), logs = self.support, LOG_PROBABILITIES[self.family](y, *self.shapes)
+                if not np.isnan(logs := np.where((a <= y) & (y <= b), logs, -np.inf)).any():
+                    return logs
             call = self.standard.logpmf if self.is_discrete else self.standard.logpdf
             try:
                 return np.asarray(call(y), float)
@@ -56,6 +61,11 @@ class Description:
         if not np.isfinite(found).any():
             raise InputError(f"The quantiles of {self.name} are not finite. Check its parameters.")
         return np.unique(found[np.isfinite(found)])
+
+    @property
+    def median(self) -> float:
+        """That of y, or of one part of a mixture."""
+        return float(self.quantiles(np.array([0.5]))[0])
 
     def content(self) -> tuple[Any, ...]:
         """SciPy's own are known by their parameters, and others by rounded values."""

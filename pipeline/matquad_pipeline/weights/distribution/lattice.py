@@ -12,6 +12,7 @@ from ...common.display import counted
 from ...common.errors import AccuracyError, InputError
 from ...core.block_jacobi import BlockJacobi
 from ...core.parts.masses import WHOLE_LINE, Masses, PointSet
+from ...core.parts.placed import OnIntegers, Placed
 from ...core.zeros import Zeros
 from ...lanczos.block_lanczos import centre_of, jacobi_of_columns
 from ...lanczos.magnification import log_kernels
@@ -81,6 +82,10 @@ class Lattice(OwnWeight):
             "Restrict it to a shorter range first."
         )
 
+    def as_parts(self) -> list[Placed]:
+        description = self._description
+        return [Placed(OnIntegers(description.logs, description.support, description.median), mass=1.0)]
+
     def point_masses(self) -> tuple[Array, Array]:
         points = self.as_points()
         return points.runs[0].plain() if points else super().point_masses()
@@ -91,7 +96,7 @@ class Lattice(OwnWeight):
 
 def _windows(name: str, description: Description, a: float, b: float, reach: int) -> Iterator[tuple[Array, Array]]:
     """Ever more of the integers in [a, b] around the median, with the logarithms of their probabilities."""
-    middle = min(max(float(description.quantiles(np.array([0.5]))[0]), a), b)
+    middle = min(max(description.median, a), b)
     while True:
         k = np.arange(max(a, middle - reach), min(b, middle + reach) + 1)
         yield k, _logs(name, description, k)

@@ -1,0 +1,154 @@
+"""An integral from Gauss rules that are computed as they are needed."""
+
+import numpy as np
+
+from ..api import gauss_of, radau
+from ..common.arrays import EPS, Array
+from ..common.doubt import Doubt, collected, note, pass_on
+from ..common.errors import AccuracyError, Exhausted, MatquadError
+from ..common.limits import memory_present
+from ..core.adaptive import MUCH_LARGER, Integral, integrate_adaptively, may_be_indeterminate, sizes_to_try
+from ..core.rule import Rule
+from ..core.weight import Weight
+from .task import Estimate, Task
+
+# The largest rule has about this many zeros, or a quarter of that for a weight whose recurrence must be computed.
+_MOST_ZEROS, _FEWEST_BLOCKS = 2**14, 64
+# Where the values have given the integral, or an estimate of it, rules get this share of that; or the second, if the
+# integrand is not smooth.
+_BRIEF, _BRIEFER = 1 / 8, 1 / 64
+_SMALLEST_TRUSTED = 8
+# Each step costs products with A, so an operator's integral is confirmed on a smaller rule than others are.
+_MUCH_LARGER_FOR_AN_OPERATOR = (2, 32)
+# What a user's integrand raises where it is not defined.
+INTEGRAND_FAILS = ArithmeticError, ValueError, LookupError, TypeError
+
+
+class _NoRule(Exception):
+    """Unlike a failure of the integrand, this must not be taken for a reason to try a smaller rule in silence."""
+
+    def __init__(self, n: int, error: MatquadError) -> None:
+        self.n, self.error = n, error
+
+
+class Rules:
+    """The rules of one weight, each computed once. Their warnings are kept back, since most rules are not used."""
+
+    def __init__(self, weight: Weight, task: Task, most: int | None) -> None:
+        most = most or max(_FEWEST_BLOCKS, _MOST_ZEROS // weight.p // (1 if weight.is_family else 4))
+        if weight.bytes_per_step:
+            most = max(_SMALLEST_TRUSTED, min(most, memory_present() // 4 // weight.bytes_per_step))
+        self._task, self._most = task, max(most, task.min_n)
+        self._weight = weight.resumable(self._most)
+        self._made: dict[int, tuple[Rule, list[Doubt]]] = {}
+
+    def integral(self, *, briefly: bool = False) -> Integral:
+        """The first value that smaller rules agree with, and a much larger one confirms."""
+        F, G, _, rtol, atol, vectorized, min_n = self._task
+        larger = _MUCH_LARGER_FOR_AN_OPERATOR if self._weight.bytes_per_step else MUCH_LARGER
+        most, advice = self._share(_BRIEF if briefly else 1), "Raise rtol, or split the weight."
+        while True:
+            try:
+                found = integrate_adaptively(
+                    self._get, _sizes(most), F, G, rtol, atol, vectorized, min(min_n, most), larger, advice
+                )
+            except _NoRule as missing:
+                n, error = missing.n, missing.error
+            else:
+                pass_on(self._made[found.n][1])
+                return checked_for_other_weights(found, self._get(found.n), self._task)
+            # Rounded moments only seem to be exhausted.
+            if isinstance(error, Exhausted) and not isinstance(error, AccuracyError):
+                try:
+                    return self._exactly(error.largest)
+                except _NoRule as missing:
+                    n, error = missing.n, missing.error
+            most, advice = self._largest_below(n, error), f"No larger one can be had: {error}"
+
+    def agreeing_with(self, estimate: Estimate) -> Integral | None:
+        """The first rule that has the value of the estimate, as all have down to half its size, if one comes soon."""
+        task, allowed = self._task, self._task.allowed(estimate.value, estimate.rounding)
+        share = _BRIEFER if not estimate.is_smooth else 1 if self._weight.is_family else _BRIEF
+        last_off = 0
+        for n in sizes_to_try(_sizes(self._share(share))):
+            try:
+                with collected():
+                    value = self._get(n).integrate(task.F, task.G, vectorized=task.vectorized)
+            except (_NoRule, *INTEGRAND_FAILS):
+                return None
+            error = _distance(value, estimate.value) + estimate.error
+            if self._made[n][1]:
+                return None
+            if not error <= allowed:
+                last_off = n
+                if n >= 2 * _SMALLEST_TRUSTED and not self._weight.is_family and may_be_indeterminate(self._get(n)):
+                    return None
+            elif n >= max(task.min_n, _SMALLEST_TRUSTED) and n > 2 * last_off:
+                return Integral(value, error, n)
+        return None
+
+    def _share(self, share: float) -> int:
+        return min(self._most, max(int(share * self._most), _FEWEST_BLOCKS // 2, self._task.min_n))
+
+    def _get(self, n: int) -> Rule:
+        if n not in self._made:
+            with collected() as doubts:
+                try:
+                    self._made[n] = gauss_of(self._weight, self._weight.recurrence(n)), doubts
+                except MatquadError as error:
+                    raise _NoRule(n, error) from None
+        return self._made[n][0]
+
+    def _largest_below(self, bad: int, error: MatquadError) -> int:
+        """The largest n that has a rule, by bisection to within a sixteenth."""
+        good = max((n for n in self._made if n < bad), default=0)
+        while bad - good > max(1, good // 16):
+            try:
+                good = self._get((good + bad) // 2).n
+            except _NoRule as missing:
+                bad = missing.n
+        if not good:
+            raise error from None
+        return good
+
+    def _exactly(self, n: int) -> Integral:
+        """The integral by the rule that is the weight itself."""
+        rule, task = self._get(n), self._task
+        value = rule.integrate(task.F, task.G, vectorized=task.vectorized)
+        pass_on(self._made[n][1])
+        return Integral(value, float(max(EPS * n, rule.residual) * np.abs(value).max(initial=0)), n)
+
+
+def checked_for_other_weights(found: Integral, rule: Rule, task: Task) -> Integral:
+    """The integral that this rule gave, with a warning if another weight with the same moments has another.
+
+    A Radau rule is such a weight. Its fixed node lies as far from the Gauss rule's own as it can.
+    """
+    if not may_be_indeterminate(rule):
+        return found
+    x, (left, right) = rule.nodes, rule.support or (-np.inf, np.inf)
+    heaviest = min(int(rule.log_scales.argmax()), len(x) - 2)
+    ends = (left, x[0]) if left > -np.inf else (x[-1], right) if right < np.inf else x[heaviest : heaviest + 2]
+    try:
+        with collected():
+            other = radau(rule.recurrence, end=float(np.mean(ends)))
+            gap = _distance(found.value, other.integrate(task.F, task.G, vectorized=task.vectorized))
+        size = f"by {gap:.0e} or more"
+    except (MatquadError, *INTEGRAND_FAILS):
+        gap, size = float(np.abs(found.value).max(initial=0)), "by any amount"
+    if gap <= 10 * task.allowed(found.value, max(found.error, 100 * EPS * np.abs(found.value).max(initial=0))):
+        return found
+    note(
+        f"The Gauss rules of {rule.weight} agree, but cannot determine this integral: its tail is so heavy that other "
+        f"weights have the same moments, and their integrals differ {size}. mq.integrate does not rest on moments "
+        "if it is given a function, a table or a distribution."
+    )
+    return found._replace(error=max(found.error, 2 * gap))
+
+
+def _sizes(most: int) -> list[int]:
+    return sorted({most, *(n for k in range(most.bit_length()) for n in (2**k, 3 * 2**k) if n < most)})
+
+
+def _distance(a: Array, b: Array) -> float:
+    return float(np.abs(a - b).max(initial=0))
