@@ -1,16 +1,18 @@
 """Computing recurrences and rules. The solvers and their kernels are loaded on first use."""
 
 from collections.abc import Callable, Iterator, Sequence
-from functools import cache, lru_cache
+from dataclasses import replace
+from functools import cache, lru_cache, partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from . import costs
 from .common.arrays import as_numbers
-from .common.doubt import reporting
+from .common.doubt import Doubt, collected, pass_on, reporting
 from .common.errors import AccuracyError, Exhausted, InputError, MatquadError
 from .common.limits import check_size, flag, is_small, require_memory
+from .core.parts.density import Density
 from .core.recurrence import Recurrence
 from .core.rule import Rule
 from .core.weight import Weight
@@ -21,6 +23,7 @@ from .specs.not_weights import names_a_file, not_a_weight
 from .specs.parsing import is_family
 
 if TYPE_CHECKING:
+    from .solver.bound_states import BoundState
     from .solver.shared_work import SharedWork
 
 Source = str | Weight | Recurrence
@@ -143,24 +146,38 @@ def averaged(weight: Source, n: int | None = None, p: int | None = None) -> Rule
 
 
 def make_rules(weight: Weight, jobs: Sequence[tuple[str, int]]) -> Iterator[Rule | Exception]:
-    """For each (kind, n) in turn, its rule or the error that prevented it. All share one recurrence."""
+    """For each (kind, n) in turn, its rule or the error that prevented it.
+
+    They share one recurrence as far as there is no doubt of it. A doubtful one depends on its length, so each larger
+    rule gets its own, and only the doubts of the largest are passed on.
+    """
     from .solver.shared_work import SharedWork
 
     sizes = sorted({blocks_needed(kind, int(n))[0] for kind, n in jobs})
-    longest, failure = _longest_recurrence(weight, sizes)
-    shared = SharedWork([size for size in sizes if longest and size <= longest.n], longest)
+    blocks = cache(partial(_recurrence_and_doubts, weight))
+    possible, failure = _as_far_as(sizes, blocks)
+    sure, _ = _as_far_as(possible, lambda count: _require_no_error(blocks(count)[1]))
+    pass_on(blocks(possible[-1])[1] if possible else ())
+    longest = blocks(sure[-1])[0] if sure else None
+    blocks.cache_clear()
+    shared = SharedWork(sure, longest)
 
-    def first(count: int) -> Recurrence:
+    def first(doubts: list[Doubt], count: int) -> Recurrence:
         if longest and count <= longest.n:
             return longest.truncated(count)
-        if count in sizes:
+        if count in sizes[len(possible) :]:
             raise failure.with_traceback(None)
-        return weight.recurrence(count)
+        own, own_doubts = _recurrence_and_doubts(weight, count)
+        doubts += own_doubts
+        return own
 
     for kind, n in jobs:
         try:
-            fixed = fixed_ends(kind := check_kind(kind), weight.name, weight.support)
-            yield _rule(weight, kind, int(n), first, fixed, None if KIND_TABLE[kind].extends else shared)
+            fixed, doubts = fixed_ends(kind := check_kind(kind), weight.name, weight.support), list[Doubt]()
+            is_shared = longest and n <= longest.n and not KIND_TABLE[kind].extends
+            yield _marked(
+                _rule(weight, kind, int(n), partial(first, doubts), fixed, shared if is_shared else None), doubts
+            )
         except Exception as error:
             yield error
 
@@ -170,19 +187,35 @@ def gauss_of(weight: Weight, coefficients: Recurrence) -> Rule:
     return _rule(weight, "gauss", coefficients.n, lambda _: coefficients, ())
 
 
-def _longest_recurrence(weight: Weight, sizes: list[int]) -> tuple[Recurrence | None, Exception]:
-    """The recurrence for the largest of the ascending `sizes` that can be had, and why the next one cannot."""
-    longest: Recurrence | None = None
+def _recurrence_and_doubts(weight: Weight, n: int) -> tuple[Recurrence, list[Doubt]]:
+    _require_memory(weight, n, 64 * n * weight.p**2)
+    with collected() as doubts:
+        return weight.recurrence(n), doubts
+
+
+def _require_no_error(doubts: list[Doubt]) -> None:
+    if any(doubt.error for doubt in doubts):
+        raise AccuracyError
+
+
+def _as_far_as(sizes: list[int], attempt: Callable[[int], Any]) -> tuple[list[int], Exception]:
+    """The ascending sizes up to the last for which `attempt` raises nothing, and what it raises for the next."""
     failure: Exception = MatquadError()
     good, bad, trial = -1, len(sizes), len(sizes) - 1
     while good + 1 < bad:
         try:
-            _require_memory(weight, sizes[trial], 64 * sizes[trial] * weight.p**2)
-            longest, good = weight.recurrence(sizes[trial]), trial
+            attempt(sizes[trial])
+            good = trial
         except Exception as error:
             failure, bad = error, trial
         trial = (good + bad) // 2
-    return longest, failure
+    return sizes[:bad], failure
+
+
+def _marked(rule: Rule, doubts: list[Doubt]) -> Rule:
+    """The rule with a residual that is no less than these doubts, which a library keeps when the warning is gone."""
+    error = max((doubt.error for doubt in doubts), default=0.0)
+    return replace(rule, residual=error) if error > rule.residual else rule
 
 
 def _places(name: str, values: Any, count: int) -> tuple[float, ...]:
@@ -200,7 +233,12 @@ def _places(name: str, values: Any, count: int) -> tuple[float, ...]:
 def _one_rule(weight: Weight, kind: str, n: int, fixed: tuple[float, ...]) -> Rule:
     if not is_small(n, weight.p):
         _require_memory(weight, n, costs.peak_bytes(weight, n))
-    return _rule(weight, kind, n, weight.recurrence, fixed)
+    if weight.is_family:
+        return _rule(weight, kind, n, weight.recurrence, fixed)
+    with collected() as doubts:
+        rule = _rule(weight, kind, n, weight.recurrence, fixed)
+    pass_on(doubts)
+    return _marked(rule, doubts)
 
 
 def _rule(
@@ -219,11 +257,23 @@ def _rule(
 
     require_size(kind, n, weight.p)
     given = _blocks_for(kind, n, first)
-    coefficients = altered(given, kind, n, fixed)
+    states = _states_at(weight, given, n, fixed)
+    given = max([given, *(state.recurrence for state in states if state)], key=lambda recurrence: recurrence.n)
+    coefficients = altered(given, kind, n, fixed, states)
     zeros, doubt = _zeros(weight, kind, coefficients, shared)
     if KIND_TABLE[kind].is_nested:
         zeros = nested(zeros, _zeros(weight, "gauss", given.truncated(n // 2), None)[0], coefficients)
     return _assembler()(weight, kind, coefficients, pinned(zeros, fixed, coefficients), doubt)
+
+
+def _states_at(weight: Weight, given: Recurrence, n: int, fixed: tuple[float, ...]) -> "list[BoundState | None]":
+    """For each fixed node, the point mass that it lies on. A density has none."""
+    from .solver.bound_states import bound_state
+
+    if not fixed or (weight.has_values and all(isinstance(part, Density) for part, *_ in weight.as_parts())):
+        return []
+    with collected():  # The later blocks matter less the later they are.
+        return [bound_state(weight.recurrence, given, n, a) for a in fixed]
 
 
 def _blocks_for(kind: str, n: int, first: Callable[[int], Recurrence]) -> Recurrence:
@@ -248,7 +298,8 @@ def _zeros(weight: Weight, kind: str, coefficients: Recurrence, shared: "SharedW
         if zeros is not None and len(zeros.nodes) == coefficients.order:
             return zeros, 0.0
         solve = _solver()
-        zeros = solve(coefficients, shared, refine_all=KIND_TABLE[kind].is_nested)
+        resolved = weight.resolved_zeros if kind == "gauss" else None
+        zeros = solve(coefficients, shared, refine_all=KIND_TABLE[kind].is_nested, resolved=resolved)
         if not (replica := coefficients.replica):
             return zeros, 0.0
         from .solver.repeatability import require_determined

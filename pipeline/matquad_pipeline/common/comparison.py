@@ -1,13 +1,22 @@
 """Whether two recurrences are the same: site by site for two runs, and as a whole for two weights."""
 
+from contextlib import suppress
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from .arrays import Array, columns_used
+from .doubt import collected
+from .errors import MatquadError
 
 if TYPE_CHECKING:
     from ..core.recurrence import Recurrence
+    from ..core.rule import Rule
+    from ..core.weight import Weight
+
+SAME_WEIGHT = 1e-9
+"""The blocks of one weight differ by less between machines and releases."""
+_SOON = 1.0
 
 
 def site_gaps(
@@ -49,6 +58,21 @@ def gap_between(one: "Recurrence", other: "Recurrence", degree: int, *, diagonal
     # The first coupling gives the scale even where only an E is compared, which may be zero but for rounding.
     scale = max(diagonal_share * _largest(one.E[:sites]), _largest(one.D[: max(links, 1)]))
     return max(gap / (scale or 1), _largest(one.mass - other.mass) / _largest(one.mass))
+
+
+def may_be_rule_of(rule: "Rule", weight: "Weight") -> bool:
+    """Whether a stored rule has the blocks of the weight, as far as those can be had soon and without a doubt."""
+    # The later blocks of a companion rule are altered.
+    count = rule.n if rule.kind == "gauss" else rule.n // 2
+    while count:
+        if count <= 2 or weight.recurrence_seconds(count) < _SOON:
+            with suppress(MatquadError), collected() as doubts:
+                own = weight.confirmed_recurrence(count)
+                if not doubts or count == 1:
+                    excused = max([rule.residual, weight.rtol, *(doubt.error for doubt in doubts)])
+                    return gap_between(own, rule.recurrence, 2 * count - 1) <= max(SAME_WEIGHT, 100 * excused)
+        count //= 2
+    return True
 
 
 def _sizes(parts: Array) -> Array:

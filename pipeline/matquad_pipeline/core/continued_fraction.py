@@ -1,13 +1,14 @@
 """The resolvent R [(z − J)⁻¹]₀₀ Rᴴ of a recurrence whose mass is RRᴴ, by its continued fraction."""
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..common.arrays import Array, adjoint, as_numbers
+from ..common.arrays import Array, adjoint, as_numbers, sparse_jacobi
 from ..common.errors import InputError
 from ..common.limits import flag
+from .lead import self_energy
 
 if TYPE_CHECKING:
     from .recurrence import Recurrence
@@ -23,28 +24,44 @@ def resolvent(recurrence: "Recurrence", z: ArrayLike, terminator: bool) -> Array
     points, p = as_numbers("z", z), recurrence.p
     flat = points.ravel().astype(complex if terminator else np.result_type(points, recurrence.E))
     values, step = np.empty((len(flat), p, p), flat.dtype), max(1, _ENTRIES_AT_ONCE // p**2)
+    chain = _Chain.of(recurrence, terminator)
     for start in range(0, len(flat), step):
         some = flat[start : start + step]
-        tails = _tails(recurrence, some) if terminator else np.zeros((len(some), p, p), some.dtype)
-        corners, swamped = _corners(recurrence, some, tails)
+        tails = _tails(chain, some) if terminator else np.zeros((len(some), p, p), some.dtype)
+        corners, swamped = _corners(chain, some, tails)
         if swamped.any():
-            J = recurrence.matrix()
+            J = sparse_jacobi(chain.E, chain.D[: recurrence.n - 1], chain.ranks)
             for i in np.flatnonzero(swamped):
-                corners[i] = _with_pivoting(J, recurrence.ranks, some[i], tails[i])
+                corners[i] = _with_pivoting(J, chain.ranks, some[i], tails[i])
         values[start : start + step] = recurrence.mass_root @ corners @ adjoint(recurrence.mass_root)
     return values.reshape(*points.shape, p, p)
 
 
-def _corners(recurrence: "Recurrence", z: Array, tails: Array) -> tuple[Array, Array]:
+class _Chain(NamedTuple):
+    """Padded blocks, and their sizes."""
+
+    E: Array
+    D: Array
+    ranks: Array
+
+    @classmethod
+    def of(cls, recurrence: "Recurrence", terminator: bool) -> "_Chain":
+        """A terminator repeats the blocks as the user gave them. In the conventions, they differ at each site."""
+        if terminator and (written := recurrence.as_written) and recurrence.has_full_rank:
+            return cls(written[0][: recurrence.n], written[1][: recurrence.n], recurrence.ranks)
+        return cls(recurrence.E, recurrence.D, recurrence.ranks)
+
+
+def _corners(chain: _Chain, z: Array, tails: Array) -> tuple[Array, Array]:
     """g₀ from gₖ = (z − Eₖ − Dₖ₊₁gₖ₊₁Dₖ₊₁ᴴ)⁻¹, and where a gₖ on the way was too large for that to be right."""
-    p, D, swamped = recurrence.p, recurrence.D, np.zeros(len(z), bool)
+    (E, D, ranks), p, swamped = chain, tails.shape[1], np.zeros(len(z), bool)
     with np.errstate(all="ignore"):
-        for k, rank in reversed(list(enumerate(recurrence.ranks.tolist()))):
+        for k, rank in reversed(list(enumerate(ranks.tolist()))):
             used = np.arange(p) < rank
-            pivots = z[:, None, None] * np.diag(used) + (np.diag(~used) - recurrence.E[k]) - tails
+            pivots = z[:, None, None] * np.diag(used) + (np.diag(~used) - E[k]) - tails
             g = 1 / pivots if p == 1 else _inverses(pivots)
-            if k:
-                tails = g * abs(D[k - 1]) ** 2 if p == 1 else D[k - 1] @ g @ adjoint(D[k - 1])
+            if k:  # The square of a coupling may leave the range of float64.
+                tails = g * D[k - 1] * D[k - 1].conj() if p == 1 else D[k - 1] @ g @ adjoint(D[k - 1])
             # A single number swamps nothing that matters, even if it is huge.
             if k and p > 1:
                 swamped |= np.abs(tails).max(axis=(1, 2)) > _SWAMPED * (np.abs(D[k - 1]).max() + np.abs(z))
@@ -75,20 +92,13 @@ def _with_pivoting(J: Any, ranks: Array, z: Any, tail: Array) -> Array:
     return np.pad(corner, (0, len(tail) - first))
 
 
-def _tails(recurrence: "Recurrence", z: Array) -> Array:
-    """DgD for the g = (z − E − DgD)⁻¹ of the last blocks. That is D^½ φ(K) D^½, with K = D^(−½)(z − E)D^(−½)."""
-    rank, tails = recurrence.ranks[-1], np.zeros((len(z), recurrence.p, recurrence.p), complex)
-    if not len(recurrence.D) or (len(recurrence.D) < recurrence.n and recurrence.ranks[-2] != rank):
+def _tails(chain: _Chain, z: Array) -> Array:
+    """The self-energy of the last blocks repeated for ever, padded."""
+    (E, D, ranks), rank = chain, chain.ranks[-1]
+    if not len(D) or (len(D) < len(E) and ranks[-2] != rank):
         raise InputError(
             "A terminator repeats the last coupling between two blocks of one size, and there is none. Raise n."
         )
-    sizes, axes = np.linalg.eigh(recurrence.D[-1, :rank, :rank])
-    root, inverse = axes * np.sqrt(sizes), axes / np.sqrt(sizes)
-    values, vectors = np.linalg.eig(
-        adjoint(inverse) @ (z[:, None, None] * np.eye(rank) - recurrence.E[-1, :rank, :rank]) @ inverse
-    )
-    # The eigenvalues lie on the side of z, whatever rounding does to those on the real axis.
-    values.imag = np.copysign(values.imag, z.imag[:, None] + 0.0)
-    fractions = 2 / (values + np.sqrt(values - 2) * np.sqrt(values - (-2)))
-    tails[:, :rank, :rank] = root @ (vectors * fractions[:, None, :]) @ np.linalg.inv(vectors) @ adjoint(root)
+    tails = np.zeros((len(z), *E.shape[1:]), complex)
+    tails[:, :rank, :rank] = self_energy(E[-1, :rank, :rank], D[-1, :rank, :rank], z)
     return tails

@@ -72,8 +72,9 @@ class Recurrence(Summarised):
         root = first_coupling(total, diagonal, coupling)
         couplings = np.concatenate([root[:, None], [coupling, np.zeros_like(coupling)]], axis=1)
         self._hold_parts(np.array([diagonal, np.zeros_like(diagonal)]), couplings, total, EPS**2, ranks_known=False)
-        # Turning rounds the blocks, and `mq.precise` needs them as they were.
-        self._written = (diagonal, coupling) if self._remainders else (self._E, self._D)
+        # `mq.precise` needs the blocks before turning has rounded them, and a terminator continues them unturned.
+        is_turned = self._remainders or (self.has_full_rank and not np.array_equal(coupling, self._D))
+        self._written = (diagonal, coupling) if is_turned else (self._E, self._D)
 
     @classmethod
     def of_parts(cls, E: Array, couplings: Array, mass: Array) -> Self:

@@ -77,6 +77,8 @@ class Weight(ABC):
     is_family = True
     """Whether the name alone says what the weight is."""
 
+    has_loose_digest = False
+    """Whether an edit may well escape the digest, so that a stored rule must be compared with the weight."""
     is_listed = False
     """Whether it is a list of point masses, which a sum merges with other such lists."""
 
@@ -131,6 +133,10 @@ class Weight(ABC):
 
         They are used only if there are as many as the recurrence has.
         """
+        return None
+
+    def resolved_zeros(self, recurrence: Recurrence) -> Zeros | None:
+        """The zeros from the weight's own data, where they span more decades than its `recurrence` can resolve."""
         return None
 
     def recurrence_seconds(self, n: int) -> float:

@@ -1,5 +1,7 @@
 """An integral from Gauss rules that are computed as they are needed."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from ..api import gauss_of, radau
@@ -18,6 +20,7 @@ _MOST_ZEROS, _FEWEST_BLOCKS = 2**14, 64
 # integrand is not smooth.
 _BRIEF, _BRIEFER = 1 / 8, 1 / 64
 _SMALLEST_TRUSTED = 8
+_SPREAD = 1e-7
 # Each step costs products with A, so an operator's integral is confirmed on a smaller rule than others are.
 _MUCH_LARGER_FOR_AN_OPERATOR = (2, 32)
 # What a user's integrand raises where it is not defined.
@@ -57,10 +60,10 @@ class Rules:
             else:
                 pass_on(self._made[found.n][1])
                 return checked_for_other_weights(found, self._get(found.n), self._task)
-            # Rounded moments only seem to be exhausted.
-            if isinstance(error, Exhausted) and not isinstance(error, AccuracyError):
+            if isinstance(error, Exhausted):
                 try:
-                    return self._exactly(error.largest)
+                    if found_exactly := self._exactly(error):
+                        return found_exactly
                 except _NoRule as missing:
                     n, error = missing.n, missing.error
             most, advice = self._largest_below(n, error), f"No larger one can be had: {error}"
@@ -111,12 +114,30 @@ class Rules:
             raise error from None
         return good
 
-    def _exactly(self, n: int) -> Integral:
-        """The integral by the rule that is the weight itself."""
-        rule, task = self._get(n), self._task
+    def _exactly(self, end: Exhausted) -> Integral | None:
+        """The integral by the rule that is the weight itself, unless the weight only seems to end with it.
+
+        Where moments are rounded, each node may stand for mass that is spread by the root of that rounding.
+        """
+        rule, task, n = self._get(end.largest), self._task, end.largest
+        if any(doubt.error > _SPREAD for doubt in self._made[n][1]):
+            return None
         value = rule.integrate(task.F, task.G, vectorized=task.vectorized)
+        error = max(EPS * n, rule.residual) * float(np.abs(value).max(initial=0))
+        if isinstance(end, AccuracyError):
+            spread = _SPREAD * np.abs(rule.nodes).max()
+            try:
+                left, right = (
+                    replace(rule, nodes=rule.nodes + move).integrate(task.F, task.G, vectorized=task.vectorized)
+                    for move in (-spread, spread)
+                )
+            except INTEGRAND_FAILS:
+                return None
+            if (blur := _distance(left / 2 + right / 2, value)) > task.allowed(value, 100 * error):
+                return None
+            error = max(error, blur)
         pass_on(self._made[n][1])
-        return Integral(value, float(max(EPS * n, rule.residual) * np.abs(value).max(initial=0)), n)
+        return Integral(value, error, n)
 
 
 def checked_for_other_weights(found: Integral, rule: Rule, task: Task) -> Integral:

@@ -10,9 +10,11 @@ from ..common.arrays import Array
 from ..common.comparison import site_gaps
 from ..common.rising_precision import Run, doubling, until_agreed
 from .arithmetic import Matrix, Real, precision, split
+from .graded_eigenpairs import adjoint, eigenpairs
 
 _FIRST_BITS = 192
-_AGREEMENT = 1e-24
+_AGREEMENT, _ZEROS_AGREE = 1e-24, 1e-13
+_MOST_ZEROS = 128
 
 
 def precise_blocks(A: Any, Z: Array, ranks: Sequence[int], seconds: float) -> tuple[Array, Array] | None:
@@ -33,6 +35,23 @@ def precise_blocks(A: Any, Z: Array, ranks: Sequence[int], seconds: float) -> tu
             return _Process(A, Z, bits).blocks(ranks)
 
     runs = until_agreed(blocks, _agree, doubling(_FIRST_BITS, most))
+    return runs and runs[1].result
+
+
+def precise_eigenpairs(A: Any, Z: Array, ranks: Sequence[int]) -> tuple[Array, Array] | None:
+    """The zeros of the blocks of these `ranks`, and their root vectors as columns, unless that would take too long."""
+    if sum(ranks) > _MOST_ZEROS:
+        return None
+
+    def found(bits: int) -> tuple[Array, Array] | None:
+        with precision(bits):
+            return _Process(A, Z, bits).eigenpairs(ranks)
+
+    def agree(rough: Run[tuple[Array, Array]], fine: Run[tuple[Array, Array]]) -> bool:
+        first, second = rough.result[0], fine.result[0]
+        return first.shape == second.shape and np.allclose(first, second, rtol=_ZEROS_AGREE, atol=0)
+
+    runs = until_agreed(found, agree, doubling(2 * _FIRST_BITS, 8 * _FIRST_BITS, guard=_FIRST_BITS // 2))
     return runs and runs[1].result
 
 
@@ -61,6 +80,14 @@ class _Process:
                 self._write(E[:, k], rows := [self._times(q) for q, _ in block], block)
         return E, C
 
+    def eigenpairs(self, ranks: Sequence[int]) -> tuple[Array, Array] | None:
+        self.blocks(ranks)
+        basis, images = (
+            self._matrix([row.entries() for row in rows])
+            for rows in zip(*((q, self._times(q)) for q, _ in self._basis), strict=True)
+        )
+        return eigenpairs((images * adjoint(basis)).mid(), self._matrix(self._Z.tolist()) * adjoint(basis))
+
     def _times(self, q: Matrix) -> Matrix:
         A, image = self._columns, np.zeros(q.ncols(), object)
         filled = np.diff(A.indptr) > 0
@@ -84,14 +111,11 @@ class _Process:
             # Shares that differ by rounding alone must not change the choice between two runs.
             i = next(i for i, other in enumerate(shares) if other > 0.618 * share)
             q = (rests[i] / self._length(rests[i])).mid()
-            self._basis.append((q, self._adjoint(q)))
+            self._basis.append((q, adjoint(q)))
             rests = [_without(rest, self._basis[-1:]) for rest in rests]
 
-    def _adjoint(self, row: Matrix) -> Matrix:
-        return row.conjugate().transpose() if self._is_complex else row.transpose()
-
     def _length(self, row: Matrix) -> Real:
-        return (row * self._adjoint(row))[0, 0].real.mid().sqrt().mid()
+        return (row * adjoint(row))[0, 0].real.mid().sqrt().mid()
 
     def _write(self, parts: Array, rows: list[Matrix], block: list[tuple[Matrix, Matrix]]) -> None:
         for i, row in enumerate(rows):

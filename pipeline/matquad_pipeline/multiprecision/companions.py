@@ -30,14 +30,20 @@ def altered_blocks(kind: str, n: int, E: Sequence[Matrix], D: Sequence[Matrix], 
     `specs.kinds.blocks_needed` says. A `fixed` node should be off its place by a little, say half the digits in use, so
     that it is not a zero of an earlier polynomial as well.
     """
-    return _fixed(n, E, D, fixed) if fixed else _WITH_FREE_NODES[kind](n, E, D)
+    return (
+        with_fixed_nodes(n, E, D, fixed, [corner_of(E, D, n - 1, a) for a in fixed])
+        if fixed
+        else _WITH_FREE_NODES[kind](n, E, D)
+    )
 
 
-def _fixed(n: int, E: Sequence[Matrix], D: Sequence[Matrix], fixed: Sequence[Real]) -> Tail:
-    """Radau's rule for one fixed node, and Lobatto's for two."""
+def with_fixed_nodes(
+    n: int, E: Sequence[Matrix], D: Sequence[Matrix], fixed: Sequence[Real], corners: Sequence[Matrix]
+) -> Tail:
+    """Radau's rule for one fixed node, and Lobatto's for two, given G(a) at each."""
     if n == 1:
         return Tail(0, [identity(E[0].nrows()) * fixed[0]], [])
-    corners, coupling = [_corner(E, D, n - 1, a) for a in fixed], D[n - 2]
+    coupling = D[n - 2]
     if len(fixed) == 2:
         if (roots := square_roots((corners[0] - corners[1]) / (fixed[1] - fixed[0]))) is None:
             noise = 1e-20 * float(fixed[1] - fixed[0])
@@ -48,7 +54,7 @@ def _fixed(n: int, E: Sequence[Matrix], D: Sequence[Matrix], fixed: Sequence[Rea
     return Tail(n - 1, [symmetrised(last)], [coupling])
 
 
-def _corner(E: Sequence[Matrix], D: Sequence[Matrix], count: int, a: Real) -> Matrix:
+def corner_of(E: Sequence[Matrix], D: Sequence[Matrix], count: int, a: Real) -> Matrix:
     """G(a) for so many blocks, by elimination from the top."""
     corner = None
     for k in range(count):

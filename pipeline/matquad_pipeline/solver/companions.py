@@ -13,7 +13,8 @@ from ..common.errors import InputError
 from ..core.recurrence import Recurrence, Remainders
 from ..core.zeros import Zeros
 from ..multiprecision.arithmetic import Matrix, join_matrix, precision, real, split_matrix
-from ..multiprecision.companions import altered_blocks
+from ..multiprecision.companions import altered_blocks, corner_of, with_fixed_nodes
+from .bound_states import BoundState, corner_on_state
 
 _BITS = 320
 _NUDGE = 2.0**-130
@@ -34,14 +35,30 @@ class _Blocks(Sequence[Matrix]):
         return join_matrix(self._parts[:, k, : self._rows[k], : self._columns[k]])
 
 
-def altered(recurrence: Recurrence, kind: str, n: int, fixed: tuple[float, ...]) -> Recurrence:
-    """The recurrence of the rule of this kind and size, from one that has the blocks needed for it."""
+def altered(
+    recurrence: Recurrence, kind: str, n: int, fixed: tuple[float, ...], states: Sequence[BoundState | None] = ()
+) -> Recurrence:
+    """The recurrence of the rule of this kind and size, from one that has the blocks needed for it.
+
+    `states` has, for each fixed node, the point mass that it lies on. The recurrence must then be as long as theirs.
+    """
     rest = Remainders.of(recurrence)
     E, D, ranks = np.array([recurrence.E, rest.E]), np.array([recurrence.D, rest.D]), recurrence.ranks
     size = max(np.abs(E[:, :n]).max(), np.abs(D[:, : n - 1]).max(initial=0), *map(abs, fixed), 1e-200)
-    with precision(_BITS):
+    with precision(_BITS + 2 * sum(state.bits for state in states if state)):
         ends = [real(a) + real(size) * _NUDGE for a in fixed]
-        tail = altered_blocks(kind, n, _Blocks(E, ranks, ranks), _Blocks(D, ranks, columns_used(D[0])), ends)
+        blocks = _Blocks(E, ranks, ranks), _Blocks(D, ranks, columns_used(D[0]))
+        if any(states):
+            parts = 2 if np.iscomplexobj(E) else 1
+            corners = [
+                corner_on_state(*blocks, n, a, state.site, parts * state.rank)
+                if state
+                else corner_of(*blocks, n - 1, a)
+                for a, state in zip(ends, states, strict=True)
+            ]
+            tail = with_fixed_nodes(n, *blocks, ends, corners)
+        else:
+            tail = altered_blocks(kind, n, *blocks, ends)
         E, D = _continued(E[:, : tail.kept], tail.E), _continued(D[:, : max(tail.kept - 1, 0)], tail.D)
     if n == 1:
         E[0], E[1] = np.diag(fixed[0] * (np.arange(recurrence.p) < ranks[0])), 0
@@ -50,7 +67,7 @@ def altered(recurrence: Recurrence, kind: str, n: int, fixed: tuple[float, ...])
             f"No rule with n = {n} has a node fixed at {fixed[0]}, which is, or nearly is, a node of the Gauss rule "
             f"with n = {n - 1}. Change n or the fixed node."
         )
-    replica = recurrence.replica and altered(recurrence.replica, kind, n, fixed)
+    replica = recurrence.replica and altered(recurrence.replica, kind, n, fixed, states)
     rest = rest._replace(E=E[1], D=D[1])
     return Recurrence.unchecked(E[0], D[0], recurrence.mass, recurrence.mass_root, rest, replica)
 

@@ -1,5 +1,7 @@
 """The zeros of any recurrence: scale it, solve it, and refine the weights that need it."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from ..common.arrays import Array
@@ -16,8 +18,17 @@ from .refine import root_vectors
 from .shared_work import SharedWork
 
 
-def solve(recurrence: Recurrence, shared: SharedWork | None = None, *, refine_all: bool = False) -> Zeros:
-    """The zeros of det Pₙ with their weights. With `refine_all`, every one is right to rounding."""
+def solve(
+    recurrence: Recurrence,
+    shared: SharedWork | None = None,
+    *,
+    refine_all: bool = False,
+    resolved: Callable[[Recurrence], Zeros | None] | None = None,
+) -> Zeros:
+    """The zeros of det Pₙ with their weights. With `refine_all`, every one is right to rounding.
+
+    `resolved` is asked for them if the recurrence leaves some too few digits.
+    """
     problem = Problem.of(recurrence)
     estimates, heads = shared.eigenpairs(problem) if shared else eigenpairs(problem.E[0], problem.D[0], problem.ranks)
     levels, vectors, exponents = root_vectors(problem, levels_of(problem, estimates), heads, shared, refine_all)
@@ -27,6 +38,8 @@ def solve(recurrence: Recurrence, shared: SharedWork | None = None, *, refine_al
         return zeros
     scales = levels.scales / problem.unit
     if (vague := unresolved(problem, levels)).any():
+        if resolved and (better := resolved(recurrence)):
+            return better
         note(
             f"The zero near x = {zeros.nodes[vague][0]:.3g} is right only to {ACCURACY * scales[vague][0]:.0e}: its "
             "eigenvector lies where the coefficients are too large for more. Its weight is not affected."

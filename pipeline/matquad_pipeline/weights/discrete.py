@@ -10,6 +10,7 @@ from ..common.arrays import EPS, Array, adjoint, hermitian_part
 from ..common.errors import Exhausted
 from ..core.block_jacobi import BlockJacobi, require_mass
 from ..core.recurrence import Recurrence
+from ..core.zeros import Zeros
 from ..lanczos.site_errors import TOLERANCE, disagreement, is_graded
 from .own_weight import OwnWeight
 
@@ -37,6 +38,17 @@ class Discrete(OwnWeight):
 
     def confirmed_recurrence(self, n: int) -> Recurrence:
         return self._confirmed(self.block_jacobi(n), n)
+
+    def resolved_zeros(self, recurrence: Recurrence) -> Zeros | None:
+        from ..multiprecision.block_lanczos import precise_eigenpairs
+
+        matrices = self.matrices()
+        if not (found := matrices and precise_eigenpairs(matrices[0], matrices[1][0], recurrence.ranks.tolist())):
+            return None
+        nodes, roots = found
+        if len(nodes) != recurrence.order or not roots.any(axis=0).all():
+            return None
+        return Zeros.of_vectors(nodes, roots.T.copy(), np.zeros(len(nodes), np.int64))._replace(scales=np.abs(nodes))
 
     def _confirmed(self, jacobi: BlockJacobi, n: int) -> Recurrence:
         second = jacobi.replica or self.second_run(n)

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any, cast, overload
 
 import numpy as np
 
+from matquad_pipeline.common.comparison import may_be_rule_of
 from matquad_pipeline.common.display import Summarised, Summary, counted
 from matquad_pipeline.common.doubt import note
 from matquad_pipeline.common.errors import InputError
@@ -104,14 +105,16 @@ class Library(Summarised):
         if digits and isinstance(weight, str) and selection.content == FAMILY_CONTENT and is_family(weight):
             require_kept(weight)
         is_computable = isinstance(weight, Weight) or selection.content == FAMILY_CONTENT
-        if compute and is_computable and (rule is None or _differs(weight, selection)):
+        differs = rule is not None and _differs(weight, selection, rule)
+        if compute and is_computable and (rule is None or differs):
             return _computed(weight, n, selection)
         if rule is None:
             error = self._lookup.not_found(selection, n, f"n = {n}")
             if not digits and (others := stored_digits(self._lookup.select(weight, p, kind, digits=1).entries)):
                 error = type(error)(f"{error} {others}Ask for those with digits.")
             raise type(error)(f"{error} To compute it, pass the Weight and not its name.") if compute else error
-        _warn_if_it_differs(weight, selection)
+        if differs:
+            _warn_of_other_weight(selection)
         return rule
 
     def find(
@@ -248,7 +251,9 @@ class Library(Summarised):
         self._lookup.contents.refresh()
         selection = self._lookup.select(weight, p, kind, digits)
         if len(selection.entries):
-            _warn_if_it_differs(weight, selection)
+            is_loose = isinstance(weight, Weight) and weight.has_loose_digest and not digits
+            if _differs(weight, selection, self._rule_of(selection, selection.sizes[-1]) if is_loose else None):
+                _warn_of_other_weight(selection)
         return selection
 
     def _rule_of(self, selection: Selection, n: int) -> Rule:
@@ -264,20 +269,21 @@ def _computed(weight: str | Weight, n: int, selection: Selection) -> Rule | Prec
     return gauss(weight, n, selection.p, selection.kind)
 
 
-def _differs(weight: str | Weight, selection: Selection) -> bool:
+def _differs(weight: str | Weight, selection: Selection, rule: Rule | PreciseRule | None) -> bool:
     """Whether the stored content is another than that of the object at hand."""
     if not isinstance(weight, Weight):
         return False
+    if weight.has_loose_digest and isinstance(rule, Rule):
+        return not may_be_rule_of(rule, weight)
     # A subclass that says that its name tells what it is has no fingerprint, though a build gives it one.
     return tag(weight.fingerprint) != selection.content and bool(weight.fingerprint or is_family(weight.name))
 
 
-def _warn_if_it_differs(weight: str | Weight, selection: Selection) -> None:
-    if _differs(weight, selection):
-        note(
-            f"The stored rules of {selection.weight} were made from other data or other code than this Weight, so they "
-            "may be those of another weight. To take them as they are, give the name alone."
-        )
+def _warn_of_other_weight(selection: Selection) -> None:
+    note(
+        f"The stored rules of {selection.weight} were made from other data or other code than this Weight, so they "
+        "may be those of another weight. To take them as they are, give the name alone."
+    )
 
 
 def _as_arguments(item: Any) -> tuple[str, int, int | None, str]:

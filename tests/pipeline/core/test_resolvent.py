@@ -105,3 +105,30 @@ def test_a_reflection_swaps_the_ends():
         rule.affine(0)
     with pytest.raises(mq.InputError, match="tell the nodes apart"):
         rule.affine(1e-30, 1)
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_the_terminator_continues_any_lead_as_it_was_given(seed):
+    random = np.random.default_rng(seed)
+    p, n, unit = 1 + seed % 3, 2 + seed // 2, 10.0 ** random.choice([-200, 0, 200])
+    E, T = random.normal(size=(2, p, p)) + 1j * (seed % 2) * random.normal(size=(2, p, p))
+    E, T = E + E.conj().T, np.diag([1.0, -1]) if seed == 4 else T
+    chain = mq.Recurrence([unit * E] * n, [unit * T] * (n - seed % 2))
+    for z in (0.5 + 0.05j, -1 - 0.05j, 40 + 1j):
+        g = np.zeros((p, p))
+        for _ in range(3000):
+            g = np.linalg.inv(z * np.eye(p) - E - T @ g @ T.conj().T)
+        assert unit * chain.resolvent(unit * z, terminator=True) == pytest.approx(g, abs=1e-10)
+    on_axis, above = (unit * chain.resolvent(unit * (0.3 + eta), terminator=True) for eta in (0, 2e-6j))
+    assert on_axis == pytest.approx(above, abs=1e-3)
+    assert on_axis @ (0.3 * np.eye(p) - E - T @ on_axis @ T.conj().T) == pytest.approx(np.eye(p), abs=1e-9)
+
+
+@pytest.mark.parametrize("p", [1, 2])
+def test_the_couplings_of_a_graded_chain_are_never_squared(p):
+    D, z = 10.0 ** -np.arange(200.0), 1e-180j
+    g = 1 / z
+    for d in D[::-1]:
+        g = 1 / (z - d * (g * d))
+    chain = mq.Recurrence(np.zeros((201, p, p)), D[:, None, None] * np.eye(p))
+    assert chain.resolvent(z) / g == pytest.approx(np.eye(p))

@@ -1,7 +1,7 @@
 """A `Weight` from the user's process, frozen so that workers can have it, with its lambdas and closures.
 
 Code in a notebook has no file to hash, and a worker imports its own copy of a module. So a weight that holds code is
-also known by its first blocks. A worker must reproduce them, and so must the stored rules that have its fingerprint.
+also known by its blocks. A worker must reproduce the first, and the stored rules that have its fingerprint all of them.
 """
 
 import hashlib
@@ -16,7 +16,7 @@ from typing import Any, cast
 import cloudpickle  # type: ignore[import-untyped]
 import numpy as np
 
-from matquad_pipeline.common.comparison import gap_between
+from matquad_pipeline.common.comparison import SAME_WEIGHT, gap_between, may_be_rule_of
 from matquad_pipeline.common.doubt import collected
 from matquad_pipeline.common.errors import CorruptLibrary, InputError, MatquadError, RuleNotFound
 from matquad_pipeline.core.recurrence import Recurrence
@@ -68,22 +68,23 @@ class FrozenWeight(Weight):
             ) from error
         self.name, self.p, self.support, self.rtol = weight.name, weight.p, weight.support, weight.rtol
         self.has_own_zeros, self._nodes_per_block = weight.has_own_zeros, weight.nodes_per_block
-        self.digest, self._blocks = self.opened.digest, _first_blocks(self.opened) if pickler.met_code else None
+        is_loose = pickler.met_code or weight.has_loose_digest
+        self.digest, self._blocks = self.opened.digest, _first_blocks(self.opened) if is_loose else None
 
     def tell_apart_in(self, archive: Archive) -> None:
         """Take a new fingerprint if the library has other rules under this one, as after moving a very narrow peak."""
-        if self._blocks and archive.exists() and (rule := _stored_rule(archive, self)):
-            # The later blocks of a companion rule are altered.
-            unaltered = rule.n if rule.kind == "gauss" else rule.n // 2
-            if not self._agrees(rule.recurrence, unaltered):
+        if not (self._blocks and archive.exists()):
+            return
+        with warnings.catch_warnings(action="ignore"):
+            while (rule := _stored_rule(archive, self)) and not may_be_rule_of(rule, self.opened):
                 self.digest = hashlib.sha256(self.digest.encode() + _rounded(self._blocks)).hexdigest()
 
-    def _agrees(self, other: Recurrence | None, n: int) -> bool:
-        """Whether `other` has this weight's mass and up to n of its first blocks."""
+    def _agrees(self, other: Recurrence | None) -> bool:
+        """Whether `other` has this weight's mass and its first blocks."""
         if self._blocks is None or other is None:
             return self._blocks is None
-        tolerance = max(10.0**-_DECIMALS, 100 * self.rtol)
-        return gap_between(self._blocks, other, max(2 * min(n, _BLOCKS) - 1, 0)) <= tolerance
+        tolerance = max(SAME_WEIGHT, 100 * self.rtol)
+        return gap_between(self._blocks, other, 2 * _BLOCKS - 1) <= tolerance
 
     @cached_property
     def opened(self) -> Weight:
@@ -95,7 +96,7 @@ class FrozenWeight(Weight):
                 f"A worker cannot load {self.name} ({type(error).__name__}: {error}). Workers need the same Python, "
                 "and the modules that it uses. To send one of your own, call cloudpickle.register_pickle_by_value."
             ) from error
-        if self._blocks and not self._agrees(_first_blocks(weight), _BLOCKS):
+        if self._blocks and not self._agrees(_first_blocks(weight)):
             raise InputError(
                 f"{self.name} has other values on a worker than where the build began. Make it depend only on x, not "
                 "on random numbers, the time or a module that was edited or altered since it was imported."
@@ -111,6 +112,9 @@ class FrozenWeight(Weight):
 
     def zeros(self, n: int) -> Zeros | None:
         return self.opened.zeros(n)
+
+    def resolved_zeros(self, recurrence: Recurrence) -> Zeros | None:
+        return self.opened.resolved_zeros(recurrence)
 
     def recurrence_seconds(self, n: int) -> float:
         return self.opened.recurrence_seconds(n)
@@ -129,11 +133,13 @@ def _first_blocks(weight: Weight) -> Recurrence | None:
 
 
 def _stored_rule(archive: Archive, weight: Weight) -> Rule | None:
-    """A small rule with this name and fingerprint, even of an old revision, which a build would bring back."""
+    """The largest rule with this name and fingerprint, even of an old revision, which a build would bring back."""
     lookup, content = Lookup(open_store(archive.location)), tag(weight.fingerprint)
     snapshot, entries = lookup.contents.entries(weight.name, content)
     labels = {label_id(text): text for text in (weight_label(weight.name, content), *KINDS)}
-    places = sorted(addresses(entries, snapshot.packs, labels), key=lambda place: abs(place.key.n - 2 * _BLOCKS))
+    places = sorted(
+        addresses(entries, snapshot.packs, labels), key=lambda place: (place.key.kind != "gauss", -place.key.n)
+    )
     with suppress(CorruptLibrary, RuleNotFound):
         for item in items_at(lookup, places[:1]):
             return cast(Rule, item.rule)

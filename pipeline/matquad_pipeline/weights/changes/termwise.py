@@ -30,7 +30,9 @@ def termwise(weight: Weight, name: str, change: Callable[[Weight], Sequence[Weig
         raise InputError(f"{name} is zero, so it has no rule.{where}")
     label = name if len(changed) == 1 else f"a term of {name}"
     multiples = [multiple(math.prod(term.factors[::-1]), new.labelled(label), term.written) for term, new in changed]
-    return reduce(operator.add, multiples).labelled(name)
+    total: Weight = reduce(operator.add, multiples).labelled(name)
+    total.has_loose_digest = weight.has_loose_digest
+    return total
 
 
 def name_of(weight: Weight) -> str:

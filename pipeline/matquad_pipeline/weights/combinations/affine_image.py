@@ -61,13 +61,12 @@ class AffineImage(Derived):
         replica = inner.replica and self._derived(inner.replica)
         return Recurrence.unchecked(E, D, inner.mass, inner.mass_root, rest._replace(E=E_rest, D=D_rest), replica)
 
-    def zeros(self, n: int) -> Zeros | None:
-        if (zeros := self.weight.zeros(n)) is None:
-            return None
+    def _derived_zeros(self, zeros: Zeros) -> Zeros:
         scales = None if zeros.scales is None else abs(self.scale) * zeros.scales[self._order] + abs(self.shift)
         nodes, directions, sizes, exponents = (np.ascontiguousarray(array[self._order]) for array in zeros[:4])
         nodes = self.scale * nodes + self.shift
         if self.p == 1 and not np.diff(nodes).all():
+            n = len(nodes)
             raise InputError(f"At n = {n}, float64 cannot tell the nodes of {self.name} apart. Leave out the shift.")
         return Zeros(nodes, directions, sizes, exponents, scales)
 

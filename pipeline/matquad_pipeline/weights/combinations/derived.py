@@ -5,6 +5,7 @@ from copy import copy
 
 from ...core.recurrence import Recurrence
 from ...core.weight import Weight
+from ...core.zeros import Zeros
 
 
 class Derived(Weight):
@@ -15,10 +16,23 @@ class Derived(Weight):
     def __init__(self, name: str, weight: Weight) -> None:
         self.name, self.weight, self.p, self.support = name, weight, weight.p, weight.support
         self.has_own_zeros, self.has_values, self.rtol = weight.has_own_zeros, weight.has_values, weight.rtol
+        self.has_loose_digest = weight.has_loose_digest
 
     @abstractmethod
     def _derived(self, inner: Recurrence) -> Recurrence:
         """This weight's recurrence, from the other's."""
+
+    @abstractmethod
+    def _derived_zeros(self, zeros: Zeros) -> Zeros:
+        """This weight's zeros, from the other's."""
+
+    def zeros(self, n: int) -> Zeros | None:
+        zeros = self.weight.zeros(n)
+        return zeros and self._derived_zeros(zeros)
+
+    def resolved_zeros(self, recurrence: Recurrence) -> Zeros | None:
+        zeros = self.weight.resolved_zeros(recurrence)
+        return zeros and self._derived_zeros(zeros)
 
     def recurrence(self, n: int) -> Recurrence:
         return self._derived(self.weight.recurrence(n))

@@ -47,9 +47,9 @@ class Multiple(Derived):
             rest = rest._replace(mass_root=product_error(scale, inner.mass_root) + scale * rest.mass_root)
         return Recurrence.unchecked(inner.E, inner.D, mass, scale * inner.mass_root, rest, inner.replica)
 
-    def zeros(self, n: int) -> Zeros | None:
-        zeros, (mantissa, exponent) = self.weight.zeros(n), math.frexp(self.factor)
-        return zeros and zeros._replace(sizes=zeros.sizes * mantissa, exponents=zeros.exponents + exponent)
+    def _derived_zeros(self, zeros: Zeros) -> Zeros:
+        mantissa, exponent = math.frexp(self.factor)
+        return zeros._replace(sizes=zeros.sizes * mantissa, exponents=zeros.exponents + exponent)
 
     def as_terms(self) -> list[Term]:
         own = self.written or [self.factor]

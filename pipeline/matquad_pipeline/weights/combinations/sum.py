@@ -48,6 +48,7 @@ class Sum(OwnWeight):
         ends = [*first.support, *second.support] if first.support and second.support else None
         self.support = (min(ends), max(ends)) if ends else None
         self.has_values, self.rtol = first.has_values and second.has_values, max(first.rtol, second.rtol)
+        self.has_loose_digest = first.has_loose_digest or second.has_loose_digest
         self._terms = with_one_list([*first.as_terms(), *second.as_terms()])
 
     def content(self) -> tuple[Any, ...]:
@@ -103,6 +104,10 @@ class Sum(OwnWeight):
     def zeros(self, n: int) -> Zeros | None:
         points = self._as_one(n)
         return points.zeros(n) if points else None
+
+    def resolved_zeros(self, recurrence: Recurrence) -> Zeros | None:
+        points = self._as_one(recurrence.n)
+        return points.resolved_zeros(recurrence) if points else None
 
     def block_jacobi(self, n: int) -> BlockJacobi:
         weights, densities = self._pooled(n)

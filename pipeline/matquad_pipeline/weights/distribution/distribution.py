@@ -44,7 +44,7 @@ class Distribution(AffineImage):
             standard = Lattice(description) if description.is_discrete else Continuous(description)
         super().__init__(name, standard, scale, shift)
         left, right = (description.loc + description.scale * end for end in description.support)
-        self.support = left, right
+        self.support, self.has_loose_digest = (left, right), not (description.family or standard.is_listed)
 
     def content(self) -> tuple[Any, ...]:
         return (*self.weight.content(), self.shift) if self.weight.is_listed else self._description.content()

@@ -21,14 +21,18 @@ def _stirling_error(k: Array) -> Array:
     from scipy.special import gammaln
 
     direct = gammaln(k + 1) - (k + 0.5) * np.log(k) + k - np.log(2 * np.pi) / 2
-    return np.where(k < _STIRLING_FROM, direct, np.polynomial.polynomial.polyval(1 / (k * k), _STIRLING) / k)
+    return np.asarray(
+        np.where(k < _STIRLING_FROM, direct, np.polynomial.polynomial.polyval(1 / (k * k), _STIRLING) / k)
+    )
 
 
 def _deviance(k: Array, mean: Array | float) -> Array:
     """k·log(k/mean) + mean − k. Near the mean it is a series in v = (k − mean)/(k + mean)."""
     v = (k - mean) / (k + mean)
     series = np.polynomial.polynomial.polyval(v * v, 1 / np.arange(3, 31, 2))
-    return np.where(np.abs(v) < 0.25, (k - mean) * v + 2 * k * v**3 * series, k * np.log(k / mean) + mean - k)
+    return np.asarray(
+        np.where(np.abs(v) < 0.25, (k - mean) * v + 2 * k * v**3 * series, k * np.log(k / mean) + mean - k)
+    )
 
 
 def _poisson(k: Array | float, mean: Array | float) -> Array:
