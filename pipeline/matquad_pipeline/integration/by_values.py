@@ -35,6 +35,8 @@ _ZEROS_MATCHED = 512
 # With more cells than this, Gauss rules take far fewer values of the integrand.
 _LABORIOUS_PANELS, _LABORIOUS_POINTS = 2**12, 2**17
 _ENTRIES_AT_ONCE = 2**18
+# An integrand is irregular if its eighth differences exceed this share of it in more places than one step touches.
+_IRREGULAR, _FEW_BENDS = 1e-9, 8
 
 
 def is_laborious(weight: Weight) -> bool:
@@ -111,6 +113,7 @@ class _Part:
 
     def __init__(self, placed: Placed, cells: Cells, task: Task) -> None:
         self._placed, self._cells, self._task = placed, cells, task
+        self._irregularity = max(map(self._irregularity_on, cells.rims()), default=0.0)
         depths = cells.log_masses - np.nanmax(cells.log_masses)
         groups, is_done = [], depths > _LOG_DEPTHS[0]
         groups.append(self._sum(cells.first.chosen(is_done), strict=True))
@@ -143,7 +146,7 @@ class _Part:
             return 0
         parts = self._cells.divided(Stretches(self.sums.lefts[chosen], self.sums.rights[chosen]))
         self.sums = _Sums.together([self.sums.chosen(~chosen), self._sum(parts, strict=True)])
-        return len(parts.lefts)
+        return 2 * int(chosen.sum()) + len(parts.lefts) // 8
 
     def errors(self) -> list[tuple[float, str]]:
         """Each kind of error, with what to say of it."""
@@ -159,6 +162,20 @@ class _Part:
             finding = f"The values of the weight add up to {share:.12g} of its mass."
             found.append((abs(share - 1) * sums.sizes.sum(), finding))
         return found
+
+    def _irregularity_on(self, x: Array) -> float:
+        """The size of the integrand at these points, if it has more than a few steps or kinks among them."""
+        ones = np.ones((len(x), 1))
+        rules = Rules(x[:, None], ones, 0 * ones, ones[..., None, None], ones[..., None])
+        try:
+            terms = self._terms(rules, self._placed.scale * rules.x + self._placed.shift, strict=True)[0]
+        except INTEGRAND_FAILS:
+            return 0.0
+        size, bends = (
+            np.abs(terms).max(initial=0),
+            np.abs(np.diff(terms.reshape(len(x), -1), 8, axis=0)).max(axis=1, initial=0),
+        )
+        return float(size) if np.count_nonzero(bends > _IRREGULAR * size) > _FEW_BENDS else 0.0
 
     def _cut_off(self, has_mass: Array) -> tuple[float, str]:
         """The error from first cells that were left out though they may have mass, and from all beyond the last."""
@@ -202,6 +219,8 @@ class _Part:
         errors[errors <= (_ROUNDED_CHECK + 4 * of_logs + 10 * rules.noise) * peaks] = 0
         noise = (np.abs(rules.weights) * roundings).sum(axis=1) + (of_logs + rules.noise) * sizes
         masses = (rules.weights * np.exp(rules.logs) * (np.abs(rules.factors) ** 2).sum(axis=(2, 3))).sum(axis=1)
+        if self._irregularity:
+            errors = np.maximum(errors, np.where(is_divisible, self._irregularity * masses, 0))
         rims = moduli[:, -2:] if s > 1 else moduli.repeat(2, axis=1)
         rims = np.where(np.reshape(rules.checks.any(axis=(1, 2)), (k, 1)), rims, moduli.max(axis=1, keepdims=True))
         values = (weights @ flat).reshape(k, *terms.shape[2:])

@@ -65,6 +65,10 @@ class Cells(ABC):
     @abstractmethod
     def rules(self, cells: Stretches) -> Rules: ...
 
+    def rims(self) -> list[Array]:
+        """Runs of points at which the integrand must be smooth for the checks to be believed."""
+        return []
+
     def divisible(self, cells: Stretches) -> Array:
         return np.zeros(len(cells.lefts), bool)
 
@@ -155,6 +159,15 @@ class IntegerCells(Cells):
                     if not (self.log_masses[rows] > LOG_DEEPEST).any() and right - left > _LISTED:
                         break
 
+    def rims(self) -> list[Array]:
+        """The last integers that are summed one by one. A few terms cannot stand for a run of a periodic integrand."""
+        runs = (self._origin + start + np.arange(_SHORT_RUN) for start in (0, 2 * _LISTED - _SHORT_RUN))
+        return [
+            k
+            for k in runs
+            if self.first.lefts[0] < k[0] and k[-1] < self.first.rights[-1] and self._logs(k).min() > LOG_DEEPEST
+        ]
+
     def _logs(self, k: Array) -> Array:
         """Those near the median are kept, since SciPy may be slow."""
         logs, is_near = np.full(len(k), np.nan), np.abs(k - self._origin - _LISTED) < _LISTED
@@ -201,7 +214,8 @@ def _gauss_rule(left: float, right: float) -> tuple[Array, Array, Array]:
         # The points shun such an end, and interpolation there is unstable. So all is checked among the points.
         t[-2:] = (t[[0, -4]] + t[[1, -3]]) / 2
         return t, np.r_[weights, 0, 0], _weighted_checks(t, weights)
-    return t, np.r_[weights, 0, 0], _interpolation(t[None])[1][0]
+    # Much of the mass of a negative power lies before the first point, where no check can look.
+    return t, np.r_[weights, 0, 0], _interpolation(t[None])[1][0] / (1 + min(left, right, 0)) ** 2
 
 
 def _weighted_checks(t: Array, weights: Array) -> Array:

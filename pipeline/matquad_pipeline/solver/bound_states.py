@@ -26,6 +26,7 @@ _APPROACHING, _TOO_CLOSE, _ON = 1e-3, 1e-7, 1e-12
 # The blocks after the last one must settle what they add to it this well.
 _SETTLED = 1e-13
 _DOUBLINGS = 4
+_SMALLEST = 1e-250
 
 
 class BoundState(NamedTuple):
@@ -42,8 +43,7 @@ def bound_state(first: Callable[[int], Recurrence], given: Recurrence, n: int, a
     """The state at a, if there is one that matters to the rule with n blocks. `first(k)` gives k blocks."""
     if n < 2:
         return None
-    short = BlockJacobi.of(given.truncated(n - 1))
-    distance = np.abs(short.nodes - a).min() / max(abs(a), *(np.abs(D).max() for D in given.D[: n - 1]))
+    distance = min(values.min() for values in _Shifted(given.truncated(n - 1), a).nearness(n - 1))
     if distance > _APPROACHING:
         return None
     longer, is_whole = given, False
@@ -74,22 +74,36 @@ def _up_to(first: Callable[[int], Recurrence], count: int, known: Recurrence) ->
     return known, False
 
 
+class _Shifted:
+    """The blocks of J − a, and the size of those at each site."""
+
+    def __init__(self, recurrence: Recurrence, a: float) -> None:
+        jacobi = BlockJacobi.of(recurrence)
+        self.E, self.D = [block - a * np.eye(len(block)) for block in jacobi.E], jacobi.D[1:]
+        rows = ([self.E[k], *self.D[max(k - 1, 0) : k + 1]] for k in range(recurrence.n))
+        self.sizes = [max(abs(a), _SMALLEST, *(np.abs(block).max() for block in row)) for row in rows]
+
+    def below(self, count: int) -> list[Array]:
+        """What the sites after each, up to `count`, add to its block."""
+        backwards = [adjoint(coupling) for coupling in self.D[: count - 1]][::-1]
+        return _self_energies(self.E[:count][::-1], backwards, self.sizes[:count][::-1])[::-1]
+
+    def nearness(self, sites: int) -> list[Array]:
+        """The moduli of the eigenvalues of Γₖ at the first sites, relative to the blocks there."""
+        above, below = _self_energies(self.E[:sites], self.D, self.sizes), self.below(len(self.E))
+        return [np.abs(np.linalg.eigvalsh(self.E[k] - above[k] - below[k])) / self.sizes[k] for k in range(sites)]
+
+
 def _search(recurrence: Recurrence, n: int, a: float, is_whole: bool) -> tuple[BoundState | None, bool]:
     """The state that these blocks have at a, and whether more blocks would leave that answer."""
-    jacobi = BlockJacobi.of(recurrence)
-    E, D = [block - a * np.eye(len(block)) for block in jacobi.E], jacobi.D[1 : recurrence.n]
-    sizes = [max(abs(a), *(np.abs(block).max() for block in [E[k], *D[max(k - 1, 0) : k + 1]])) for k in range(len(E))]
-    above = _self_energies(E[: n - 1], D, sizes)
-    below, shorter = (
-        _self_energies(E[:count][::-1], [adjoint(C) for C in D[: count - 1]][::-1], sizes[:count][::-1])[::-1]
-        for count in (len(E), (3 * len(E) + n) // 4)
+    chain, count = _Shifted(recurrence, a), recurrence.n
+    below, shorter, D = chain.below(count), chain.below((3 * count + n) // 4), chain.D
+    change = np.abs(below[n - 2] - shorter[n - 2]).max() / max(np.abs(below[n - 2]).max(), chain.sizes[n - 2])
+    is_settled = is_whole or (count > n + 3 and change <= _SETTLED)
+    best = max(
+        (int((values < _ON).sum()), -float(values[values < _ON].max(initial=0)), -k)
+        for k, values in enumerate(chain.nearness(n - 1))
     )
-    change = np.abs(below[n - 2] - shorter[n - 2]).max()
-    is_settled = is_whole or (len(E) > n + 3 and change <= _SETTLED * max(np.abs(below[n - 2]).max(), sizes[n - 2]))
-    best = 0, 0.0, 0
-    for k in range(n - 1):
-        values = np.abs(np.linalg.eigvalsh(E[k] - above[k] - below[k])) / sizes[k]
-        best = max(best, (int((values < _ON).sum()), -float(values[values < _ON].max(initial=0)), -k))
     rank, site = int(best[0]), -best[2]
     if not rank:
         return None, bool(is_settled)

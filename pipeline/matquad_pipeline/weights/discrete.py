@@ -52,9 +52,13 @@ class Discrete(OwnWeight):
 
     def _confirmed(self, jacobi: BlockJacobi, n: int) -> Recurrence:
         second = jacobi.replica or self.second_run(n)
-        if (doubt := disagreement(jacobi, second, max(TOLERANCE, 10 * n * self.rtol))) is None:
-            return self.first_blocks(jacobi, n)
+        doubt = disagreement(jacobi, second, max(TOLERANCE, 10 * n * self.rtol))
         ranks = [max(pair) for pair in zip_longest(jacobi.shape, second.shape, fillvalue=0)]
+        if len(jacobi.E) < n and is_graded(jacobi):
+            # Both runs may have taken a last, tiny coupling for rounding.
+            ranks = [*(rank for rank in ranks if rank), *[self.p] * (n + 1)][: n + 1]
+        elif doubt is None:
+            return self.first_blocks(jacobi, n)
         if (found := self._with_more_digits(ranks)) is None:
             found = self.first_blocks(jacobi, n)
         elif found.n < n:

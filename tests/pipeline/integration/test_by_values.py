@@ -30,6 +30,7 @@ CASES = {
         special.i0(8**0.5) / math.e**2,
     ),
     "parity": (lambda: law(stats.geom(1e-4)), lambda k: k % 2, 1 / (2 - 1e-4)),
+    "every hundredth": (lambda: law(stats.geom(1e-4)), lambda k: k % 100 == 1, 1e-4 / (1 - 0.9999**100)),
     "large lattice": (lambda: law(stats.poisson(1e10)), lambda k: (k - 1e10) ** 2, 1e10),
     "power lattice": (lambda: law(stats.zipf(2.2)), lambda k: k, special.zeta(1.2) / special.zeta(2.2)),
     "far in a lattice": (lambda: law(stats.zipf(2)), lambda k: k >= 10**7, special.zeta(2, 10**7) / special.zeta(2)),

@@ -33,7 +33,7 @@ def test_levels_beside_a_band(mass, n):
     assert_free_nodes(mq.lobatto(weight, n), weight, (-3, 1.5))
 
 
-@pytest.mark.parametrize("level", [[[1, 0], [0, 2]], [[1, 1j], [-1j, 1]], [[1, 0], [0, 1e-9]]], ids=str)
+@pytest.mark.parametrize("level", [[[1, 0], [0, 2]], [[1, 1j], [-1j, 1]], [[1, 0], [0, 1e-3]]], ids=str)
 @pytest.mark.parametrize("n", [5, 24])
 def test_a_matrix_level(level, n):
     band = mq.from_function(lambda x: [[2 + x, x], [x, 1.5]], (-1, 1))
@@ -50,3 +50,9 @@ def test_a_bound_state_of_an_operator():
 def test_a_recurrence_that_is_too_short_is_refused_for_that_reason():
     with pytest.raises(mq.AccuracyError, match=r"lies on a point mass.*longer recurrence"):
         mq.radau(mq.recurrence(mq.from_distribution(stats.poisson(1)), 25), end=0)
+
+
+def test_levels_of_very_unlike_masses_at_one_place_draw_a_warning():
+    weight = mq.from_function(lambda x: [[2 + x, x], [x, 1.5]], (-1, 1)) + mq.from_points([-2], [np.diag([1, 1e-9])])
+    with pytest.warns(mq.MatquadWarning, match="uncertain"):
+        mq.radau(weight, 24)

@@ -278,3 +278,29 @@ def test_complex_moments_as_text():
 def test_bad_moments_are_refused(M, n, message):
     with pytest.raises(mq.InputError, match=message):
         mq.gauss(mq.from_moments(M), n)
+
+
+@pytest.mark.filterwarnings("ignore:.*nodes uncertain")
+@pytest.mark.parametrize("seed", range(12))
+def test_an_empty_orbital_adds_no_nodes_in_any_basis(seed):
+    random = np.random.default_rng(seed)
+    x, V = (
+        np.r_[-20, random.uniform(-4, -0.5, 18)],
+        random.normal(size=(4, 19)) + 1j * (seed % 2) * random.normal(size=(4, 19)),
+    )
+    V[1] = 0
+    V = np.linalg.qr(random.normal(size=(4, 4)))[0] @ V if seed > 5 else V
+    rule = mq.gauss(mq.from_moments([(V * x**k) @ V.conj().T for k in range(10)]), 5, at_most=True)
+    assert len(rule.nodes) <= 15
+    assert rule.integrate(lambda y: y * y) == pytest.approx((V * x * x) @ V.conj().T, abs=1e-7)
+
+
+@pytest.mark.filterwarnings("ignore:.*nodes uncertain")
+@pytest.mark.parametrize("noise", [1e-9, 1e-6, 1e-3])
+@pytest.mark.parametrize("count", [4, 300])
+def test_moments_with_a_stated_noise(noise, count):
+    random = np.random.default_rng(count)
+    x, w = random.uniform(-0.9, 0.9, count), random.dirichlet(np.ones(count))
+    M = w @ np.polynomial.chebyshev.chebvander(x, 59) + noise * random.uniform(-1, 1, 60)
+    rule = mq.gauss(mq.from_moments(M, chebyshev=(-1, 1), atol=noise), 30, at_most=True)
+    assert rule.integrate(np.exp).item() == pytest.approx(w @ np.exp(x), abs=20 * noise)

@@ -27,6 +27,8 @@ _FLOAT_EXPONENT = 900
 _SAMPLE = 30
 _TEXT = re.compile(r"[+-]?(?:\d+/\d+|(?P<digits>\d+\.?\d*|\.\d+)(?P<power>e[+-]?\d{1,5})?)", re.ASCII)
 _COMPLEX_TEXT = re.compile(r"\(?(?:(.*[\d.])(?=[+-]))?(.+?)j\)?")
+# Components whose sizes are within this factor may be mixed without loss.
+_LIKE_UNITS = 1e-3
 
 
 class Entries:
@@ -43,9 +45,14 @@ class Entries:
     is_typed_exact: bool
     """Whether all are rational numbers or short texts, which are rounded only if `printing` has guessed right."""
 
-    def __init__(self, M: Any) -> None:
+    atol = 0.0
+    """The error that the user has stated."""
+
+    def __init__(self, M: Any, atol: float = 0.0) -> None:
         self._given, floats = _arrays(M)
         self.count, self.p = self._given.shape[:2]
+        if atol:
+            self.atol, floats = atol, self._as_floats() if floats is None else floats
         with np.errstate(divide="ignore"):
             if floats is None:
                 self._read_one_by_one()
@@ -53,6 +60,32 @@ class Entries:
                 self._read_floats(floats)
         if self.is_rounded and np.abs(self.log_sizes[self.log_sizes > -np.inf]).max(initial=0) > _FLOAT_EXPONENT:
             self.floats = None
+
+    def in_range_of_mass(self) -> "tuple[Entries, Array] | None":
+        """The moments UᴴMU and the orthonormal columns U, if all moments vanish in the other directions.
+
+        Those are empty orbitals, perhaps turned. Left in, their rounding would pass for mass.
+        """
+        if (M := self.floats) is None or self.p == 1:
+            return None
+        if not (used := M.any(axis=(0, 1))).all():
+            U = np.eye(self.p)[:, used]
+            return Entries(self._given[:, used][:, :, used], self.atol), U
+        scales = np.sqrt(np.abs(M[0].diagonal()))
+        if self.source != "float64" or not scales.min() > _LIKE_UNITS * scales.max():
+            return None
+        sizes, axes = np.linalg.eigh(M[0])
+        rounding = 16 * self.p * 2**self.log_precision
+        is_empty = np.abs(sizes) < rounding * sizes[-1]
+        norms = np.abs(M).max(axis=(1, 2))
+        if not is_empty.any() or (np.abs(M @ axes[:, is_empty]).max(axis=(1, 2)) > rounding * norms).any():
+            return None
+        U = axes[:, ~is_empty]
+        return Entries(hermitian_part(adjoint(U) @ M @ U), 0.0), U
+
+    def _as_floats(self) -> Array:
+        real, imaginary = (part.astype(float) for part in self._parts[:2])
+        return np.asarray(real + 1j * imaginary if imaginary.any() else real)
 
     def _read_floats(self, floats: Array) -> None:
         values = floats.astype(np.result_type(floats, float))
@@ -63,6 +96,9 @@ class Entries:
         self.source, self.is_typed_exact = info.dtype.name, False
         if eps == EPS and (printing := printing_of(_samples(values))) and printing.digits < 15:
             self._add(printing)
+        if self.atol:
+            self.log_errors = np.maximum(self.log_errors, math.log2(self.atol))
+            self.printing, self.source = None, f"within atol = {self.atol:g}"
         self._require_hermitian(np.log2(np.abs(values - adjoint(values)).max(axis=(1, 2))), eps / 2)
         self.floats = hermitian_part(values if self.is_complex else values.real)
 

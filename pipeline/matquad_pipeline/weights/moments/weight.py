@@ -1,5 +1,7 @@
 """The weight that has given moments: which route finds its recurrence, and what the user is told."""
 
+import math
+import numbers
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
@@ -30,19 +32,22 @@ _NODES_PER_DOUBT = 3
 
 
 @reporting
-def from_moments(M: Any, chebyshev: tuple[float, float] | None = None) -> Weight:
+def from_moments(M: Any, chebyshev: tuple[float, float] | None = None, *, atol: float = 0.0) -> Weight:
     """The weight with M[k] = ∫xᵏ dW, each a number or a p×p matrix. A rule needs 2n of them.
 
     With `chebyshev=(a, b)`, M[k] = ∫Tₖ((2x − a − b)/(b − a)) dW. Integers, `Fraction`s and decimal strings such as
     "0.25" are exact. Floats and decimals that were cut to a number of digits are rounded: their rule reproduces them,
     and a warning says how far its nodes may be from those of the true weight.
+    `atol` says that each entry is known only to within that, as measured or sampled moments are.
     """
+    if not (isinstance(atol, numbers.Real) and 0 <= atol < math.inf):
+        raise InputError(f"atol must be a number from 0 up, the largest error of an entry, not {atol!r}.")
     if chebyshev is None:
-        return Moments(Entries(M), Basis(None))
+        return Moments(Entries(M, float(atol)), Basis(None))
     ends = as_numbers("chebyshev", chebyshev)
     if ends.shape != (2,) or np.iscomplexobj(ends) or not ends[0] < ends[1]:
         raise InputError(f"chebyshev must be the polynomials' interval (a, b) with a < b, not {chebyshev!r}.")
-    return Moments(Entries(M), Basis((float(ends[0]), float(ends[1]))))
+    return Moments(Entries(M, float(atol)), Basis((float(ends[0]), float(ends[1]))))
 
 
 class TooFewDigits(Exhausted, AccuracyError):
@@ -60,7 +65,8 @@ class Moments(Weight):
 
     def content(self) -> tuple[Any, ...]:
         texts = (f"{entry.numerator:x}/{entry.denominator:x}" for part in self._entries.exact for entry in part.flat)
-        return *texts, *(self._basis.interval or ())
+        stated = ("atol", self._entries.atol) if self._entries.atol else ()
+        return *texts, *(self._basis.interval or ()), *stated
 
     def problem(self, n: int) -> MomentProblem:
         """The moments and their basis, with the number of blocks that is wanted of them."""
@@ -98,7 +104,11 @@ class Moments(Weight):
         entries, problem = self._entries, self.problem(n)
         if entries.floats is None:
             return solve_precisely(problem, margin=4)
-        if self._is_small(n):
+        if fewer := entries.in_range_of_mass():
+            found = Moments(fewer[0], self._basis)._solve(n)
+            blocks = [fewer[1] @ root for root in found.blocks[:1]] + found.blocks[1:]
+            return found._replace(blocks=blocks, is_standard=False)
+        if self._is_small(n) and not entries.atol:
             found = solve_precisely(problem, margin=0)
             doubts = np.array([2**entries.log_precision, *found.doubts[:n]])
             loses_rank = ((doubts[1:] > 1e-2) & (doubts[1:] > SUDDEN * doubts[:-1])).any()
@@ -140,7 +150,8 @@ class Moments(Weight):
         meaning = "the Chebyshev polynomials of that interval" if self._basis.interval else "plain powers of x"
         return InputError(
             f"These moments belong to no positive weight: {cause}{beyond}. {_limit(self._largest(degree // 2))} "
-            f"Check their signs and their order, and that they are the integrals of {meaning}."
+            f"Check their signs and their order, and that they are the integrals of {meaning}. If they have noise, "
+            f"{'raise' if self._entries.atol else 'state it as'} atol."
         )
 
     def _exhausted(self, n: int, found: Solution) -> Exhausted:
@@ -157,6 +168,8 @@ class Moments(Weight):
         )
 
     def _way_out(self) -> str:
+        if self._entries.atol:
+            return "give moments with less noise."
         other = "" if self._basis.interval else ", or give Chebyshev moments"
         return f'give the moments exactly, as Fractions or as text like "1/3", or as text with more digits{other}.'
 
@@ -193,8 +206,9 @@ class Moments(Weight):
         fit = f"only to {misfit:.0e} of their size, as no closer weight was found" if misfit else "to their rounding"
         how_far = "as much as" if doubts[-1] == 1 else f"up to {max(doubts[-1], misfit):.0e} of"
         smaller = f" Rules up to n = {sure} are good to {DETERMINED:.0e}." if 0 < sure < n and not misfit else ""
+        known = "are known" if entries.atol else "seem rounded" if entries.printing else "are rounded"
         note(
-            f"{self.name} at n = {n}: the moments {'seem' if entries.printing else 'are'} rounded to {entries.source}, "
+            f"{self.name} at n = {n}: the moments {known} to {entries.source}, "
             f"which leaves the nodes uncertain by {how_far} the largest. The rule reproduces the moments {fit}."
             f"{smaller} For surer nodes, {self._way_out()}",
             max(doubts[-1], misfit),
