@@ -2,7 +2,7 @@
 
 from matquad_flows.api import build
 from matquad_flows.report import BuildError, Failure, Progress, Report
-from matquad_pipeline.api import anti_gauss, averaged, gauss, kronrod, lobatto, radau, recurrence
+from matquad_pipeline.api import anti_gauss, averaged, gauss, kronrod, lobatto, radau, rational, recurrence
 from matquad_pipeline.common.errors import (
     AccuracyError,
     CorruptLibrary,
@@ -20,17 +20,20 @@ from matquad_pipeline.core.weight import Weight
 from matquad_pipeline.decimal_rules.api import precise
 from matquad_pipeline.families.members import weight
 from matquad_pipeline.integration.api import integrate
+from matquad_pipeline.integration.traces import trace
 from matquad_pipeline.polynomials.interpolation import cardinal_functions, interpolate
 from matquad_pipeline.polynomials.matrix_polynomial import MatrixPolynomial
 from matquad_pipeline.precise_rule import PreciseRule
 from matquad_pipeline.version import __version__
 from matquad_pipeline.weights.changes import composite, thermal
 from matquad_pipeline.weights.distribution import from_distribution
-from matquad_pipeline.weights.from_files import read_table
+from matquad_pipeline.weights.from_files import read_points, read_table
 from matquad_pipeline.weights.functions.function import from_factor, from_function
 from matquad_pipeline.weights.moments import from_moments
-from matquad_pipeline.weights.operator import from_operator
+from matquad_pipeline.weights.operators.operator import from_operator
+from matquad_pipeline.weights.operators.spectrum import density_of_states
 from matquad_pipeline.weights.points import from_points
+from matquad_pipeline.weights.resolvent import from_resolvent
 from matquad_pipeline.weights.table import from_table
 from matquad_storage import (
     Compaction,
@@ -83,12 +86,14 @@ __all__ = [
     "compact",
     "composite",
     "copy",
+    "density_of_states",
     "from_distribution",
     "from_factor",
     "from_function",
     "from_moments",
     "from_operator",
     "from_points",
+    "from_resolvent",
     "from_table",
     "gauss",
     "integrate",
@@ -99,11 +104,14 @@ __all__ = [
     "open_library",
     "precise",
     "radau",
+    "rational",
+    "read_points",
     "read_table",
     "recurrence",
     "remove",
     "save",
     "thermal",
+    "trace",
     "verify",
     "weight",
 ]

@@ -13,7 +13,7 @@ from matquad_pipeline.common.errors import InputError
 from matquad_pipeline.core.weight import Weight
 from matquad_pipeline.specs.family_table import FAMILIES
 from matquad_pipeline.specs.parsing import is_family
-from matquad_pipeline.weights.from_files import read_table
+from matquad_pipeline.weights.from_files import read_points, read_table
 from matquad_pipeline.weights.functions.function import from_factor, from_function
 
 from ..exports import Rules
@@ -35,6 +35,8 @@ class TableOptions(NamedTuple):
     clip: float | None = None
     quantity: str | None = None
     lines: str | None = None
+    points: bool = False
+    atol: float | None = None
 
 
 class FunctionOptions(NamedTuple):
@@ -72,14 +74,22 @@ def weight_source(
         return text
     if os.path.exists(text):
         protect_input(text, output)
-        support, columns, layout, clip, quantity, lines = table
-        intervals = _intervals(support) or None
-        return read_table(text, intervals, columns, layout, clip=clip, quantity=quantity or "density", lines=lines)
+        return _file_weight(text, table)
     similar = _similar_file(text)
     looks_like_path = _ENDING.search(text) or os.sep in text.partition("(")[0]
     if given or looks_like_path or (similar and not get_close_matches(text, FAMILIES)):
         raise InputError(f"There is no file {text}." + (f" Did you mean {similar}?" if similar else ""))
     return text
+
+
+def _file_weight(path: str, table: TableOptions) -> Weight:
+    support, columns, layout, clip, quantity, lines, points, atol = table
+    if not points:
+        intervals, quantity = _intervals(support) or None, quantity or "density"
+        return read_table(path, intervals, columns, layout, clip=clip, quantity=quantity, lines=lines, atol=atol or 0.0)
+    if stray := flags_given(TableOptions(support=support, quantity=quantity, atol=atol)):
+        raise InputError(f"{stray[0]} is for a table of a density, not for --points. Leave it out.")
+    return read_points(path, columns, layout, clip=clip, lines=lines)
 
 
 def mention_default_p(found: Rules, p: int | None) -> None:

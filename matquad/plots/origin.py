@@ -62,6 +62,8 @@ def _verified(rule: Rule, weight: Weight, advice: str) -> Weight:
 def _mismatch(weight: Weight, rule: Rule) -> float:
     """The relative difference between the first blocks of the weight's recurrence and of the rule's."""
     its = rule.recurrence
+    if rule.degree < 0:  # A rational rule need share no moment with its weight.
+        return 0.0 if weight.p == rule.p else np.inf
     # A companion rule alters the later blocks, and an exhausted weight has none of those whose rank is 0.
     count = min(_BLOCKS_COMPARED, (rule.degree + 1) // 2, int(np.count_nonzero(its.ranks)))
     try:

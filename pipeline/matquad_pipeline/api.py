@@ -1,14 +1,16 @@
 """Computing recurrences and rules. The solvers and their kernels are loaded on first use."""
 
+import numbers
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import cache, lru_cache, partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from . import costs
-from .common.arrays import as_numbers
+from .common.arrays import Array, as_numbers
 from .common.doubt import Doubt, collected, pass_on, reporting
 from .common.errors import AccuracyError, Exhausted, InputError, MatquadError
 from .common.limits import check_size, flag, is_small, require_memory
@@ -27,6 +29,7 @@ if TYPE_CHECKING:
     from .solver.shared_work import SharedWork
 
 Source = str | Weight | Recurrence
+_MOST_PLACES = 10**5
 
 
 class _Given(Weight):
@@ -145,6 +148,42 @@ def averaged(weight: Source, n: int | None = None, p: int | None = None) -> Rule
     return gauss(weight, n, p, "averaged")
 
 
+@reporting
+def rational(
+    weight: Source,
+    n: int | None = None,
+    p: int | None = None,
+    *,
+    poles: ArrayLike | None = None,
+    z: ArrayLike | None = None,
+    atol: float | None = None,
+    keep_mass: bool = False,
+) -> Rule:
+    """The rule with at most n·p zeros whose resolvent is that of the weight at given or chosen poles."""
+    from .rational.rules import with_chosen_poles, with_poles
+
+    weight, _ = resolve(weight, 1 if n is None else n, p)
+    if poles is not None:
+        if z is not None or atol is not None or keep_mass:
+            raise InputError("poles fixes the rule, so z, atol and keep_mass, which choose poles, do not go with it.")
+        return _marked_by_doubts(lambda: with_poles(weight, n, _complex_places("poles", poles)))
+    if (n is None) == (atol is None):
+        raise InputError("Give n, or else atol to get the smallest n whose error is below that; or give poles.")
+    if not (atol is None or (isinstance(atol, numbers.Real) and atol > 0)):
+        raise InputError(f"atol must be a positive number, not {atol!r}.")
+    if z is None and not weight.as_resolvent():
+        raise InputError(f"A rational rule of {weight.name} needs poles, or the points z at which it is to be right.")
+    points, keep_mass = None if z is None else _complex_places("z", z), flag("keep_mass", keep_mass)
+    return _marked_by_doubts(lambda: with_chosen_poles(weight, n, points, atol, keep_mass))
+
+
+def _complex_places(name: str, values: ArrayLike) -> Array:
+    places = as_numbers(name, values).astype(complex).ravel()
+    if not 0 < len(places) <= _MOST_PLACES:
+        raise InputError(f"{name} must hold 1 to {_MOST_PLACES:,} numbers, not {len(places):,}.")
+    return places
+
+
 def make_rules(weight: Weight, jobs: Sequence[tuple[str, int]]) -> Iterator[Rule | Exception]:
     """For each (kind, n) in turn, its rule or the error that prevented it.
 
@@ -153,7 +192,7 @@ def make_rules(weight: Weight, jobs: Sequence[tuple[str, int]]) -> Iterator[Rule
     """
     from .solver.shared_work import SharedWork
 
-    sizes = sorted({blocks_needed(kind, int(n))[0] for kind, n in jobs})
+    sizes = sorted({blocks_needed(kind, int(n))[0] for kind, n in jobs if not KIND_TABLE[kind].is_rational})
     blocks = cache(partial(_recurrence_and_doubts, weight))
     possible, failure = _as_far_as(sizes, blocks)
     sure, _ = _as_far_as(possible, lambda count: _require_no_error(blocks(count)[1]))
@@ -235,8 +274,12 @@ def _one_rule(weight: Weight, kind: str, n: int, fixed: tuple[float, ...]) -> Ru
         _require_memory(weight, n, costs.peak_bytes(weight, n))
     if weight.is_family:
         return _rule(weight, kind, n, weight.recurrence, fixed)
+    return _marked_by_doubts(lambda: _rule(weight, kind, n, weight.recurrence, fixed))
+
+
+def _marked_by_doubts(make: Callable[[], Rule]) -> Rule:
     with collected() as doubts:
-        rule = _rule(weight, kind, n, weight.recurrence, fixed)
+        rule = make()
     pass_on(doubts)
     return _marked(rule, doubts)
 
@@ -253,6 +296,10 @@ def _rule(
     if kind == "gauss":
         coefficients = first(n)
         return _assembler()(weight, kind, coefficients, *_zeros(weight, kind, coefficients, shared))
+    if KIND_TABLE[kind].is_rational:
+        from .rational.rules import aimed_rule
+
+        return _marked_by_doubts(lambda: aimed_rule(weight, n))
     from .solver.companions import altered, nested, pinned
 
     require_size(kind, n, weight.p)

@@ -26,6 +26,8 @@ def seconds(weight: Weight, n: Any, kind: str = "gauss", digits: int | None = No
         return _decimal_seconds(weight, np.asarray(n, float), digits)
     zeros, p, row = np.multiply(n, float(weight.p)), weight.p, KIND_TABLE[kind]
     storing = 5e-5 + zeros * (1e-7 + 3e-8 * p * weight.nodes_per_block)
+    if row.is_rational:
+        return storing + 0.03 + 2e-3 * zeros + weight.recurrence_seconds(int(np.max(n)))
     if not needs_solver(weight, kind):
         return storing + 1.2e-4 + zeros * 1.2e-6
     if row.extends:

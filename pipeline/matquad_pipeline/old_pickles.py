@@ -21,6 +21,7 @@ _MOVED = {
     },
     "weights.changes.sources": {},
     "weights.distribution.log_density": {},
+    "weights.operator": {"Operator": "weights.operators.operator.Operator"},
 }
 
 

@@ -24,11 +24,13 @@ class ExactRules:
             return InputError(f"{error} That holds for Gauss rules only; end the {kind} rules at n = {error.largest}.")
         if self._exact is None:
             (self._exact,) = make_rules(self._weight, [("gauss", error.largest)])
-        return _padded(self._exact, n) if isinstance(self._exact, Rule) else self._exact
+        return padded(self._exact, n) if isinstance(self._exact, Rule) else self._exact
 
 
-def _padded(rule: Rule, n: int) -> Rule:
+def padded(rule: Rule, n: int) -> Rule:
     """The same nodes and weights, with blocks of rank 0 that bring the recurrence to length n."""
+    if rule.n == n:
+        return rule
     short, rest = rule.recurrence, ((0, n - rule.n), (0, 0), (0, 0))
     E, D = np.pad(short.E, rest), np.pad(short.D[: rule.n - 1], rest)
     return replace(rule, recurrence=Recurrence.unchecked(E, D, short.mass, short.mass_root))

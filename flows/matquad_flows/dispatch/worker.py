@@ -26,7 +26,7 @@ from ..plans.jobs import Series
 from ..plans.own_weights.frozen_weight import FrozenWeight
 from ..report import Failure
 from .checkpoints import Checkpoint, by_weight
-from .exhausted import ExactRules
+from .exhausted import ExactRules, padded
 
 COMMIT_SECONDS = 5.0
 COMMIT_BYTES = 2**26
@@ -143,6 +143,8 @@ def _results(jobs: Sequence[Series]) -> Iterator[Rule | PreciseRule | Failure]:
             yield (
                 Failure(weight.name, series.kind, n, weight.p, cause_of(result))
                 if isinstance(result, Exception)
+                else padded(result, n)
+                if isinstance(result, Rule)
                 else result
             )
 

@@ -14,7 +14,7 @@ from matquad_pipeline.common.limits import check_size
 from matquad_pipeline.core.weight import Weight
 from matquad_pipeline.families.members import weight as family_weight
 from matquad_pipeline.specs.family_table import FAMILIES
-from matquad_pipeline.specs.kinds import fixed_ends, has_size, require_size
+from matquad_pipeline.specs.kinds import KIND_TABLE, fixed_ends, has_size, require_size
 from matquad_pipeline.specs.parsing import is_family
 from matquad_pipeline.specs.written_numbers import require_kept
 from matquad_storage import Archive
@@ -108,6 +108,14 @@ def _expand(table: RulesTable, own: Mapping[str, Weight]) -> Iterator[Series]:
         check_size(table.n.largest, weight.p)
         for kind in table.kind:
             fixed_ends(kind, weight.name, weight.support)
+            if not KIND_TABLE[kind].is_rational:
+                if weight.as_resolvent():
+                    weight.recurrence(1)  # It says why it has none.
+            elif table.digits or not (weight.aim or weight.as_resolvent()):
+                raise InputError(
+                    f"Rational rules are for float64, and {weight.name} needs a [weights] table with poles or "
+                    'matsubara, or one of a file with quantity = "matsubara".'
+                )
             # A range may serve several kinds, of which some start later or have odd sizes only.
             possible = n[has_size(kind, n)]
             require_size(kind, int(possible[-1] if possible.size else n[-1]), weight.p)

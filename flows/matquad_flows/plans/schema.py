@@ -1,6 +1,8 @@
 """The keys of a plan file, their types, and which of them go together."""
 
+import cmath
 import math
+from contextlib import suppress
 from itertools import pairwise
 from typing import Annotated, Any, TypeVar
 
@@ -32,12 +34,12 @@ OneOrMore = Annotated[
 
 # Each key that defines a weight, with the options that it takes. Any weight takes `scale` and the `CHANGES`.
 _OPTIONS = {
-    "table": ("support", "columns", "layout", "clip", "quantity", "lines"),
+    "table": ("support", "columns", "layout", "clip", "quantity", "lines", "atol"),
     "function": ("support", "exponents", "vectorized", "log_factor", "rtol"),
     "factor": ("support", "exponents", "vectorized", "log_factor", "rtol"),
     "points": ("columns", "layout", "clip", "lines"),
-    "moments": ("chebyshev", "layout", "lines"),
-    "operator": ("block", "reorthogonalise"),
+    "moments": ("chebyshev", "layout", "lines", "atol"),
+    "operator": ("block", "reorthogonalise", "lines", "probes", "seed"),
     "distribution": (),
     "family": ("p",),
     "sum": (),
@@ -93,10 +95,21 @@ def _lines(value: object) -> object:
     return value
 
 
-def _positive(scale: float) -> float:
-    if not 0 < scale < math.inf:
-        raise InputError(f"scale must be positive and finite, not {scale:g}.")
-    return scale
+def _positive(number: float, info: ValidationInfo) -> float:
+    if not 0 < number < math.inf:
+        raise InputError(f"{info.field_name} must be positive and finite, not {number:g}.")
+    return number
+
+
+def _poles(value: object) -> tuple[complex, ...]:
+    with suppress(ValueError):
+        if isinstance(value, list) and value and all(type(pole) in (int, float, str) for pole in value):
+            poles = tuple(complex(str(pole).replace(" ", "").replace("i", "j")) for pole in value)
+            if all(map(cmath.isfinite, poles)):
+                return poles
+    raise InputError(
+        f'poles must be a list of numbers, with complex ones in quotes, as in ["0.5j", -2], not {value!r:.60}.'
+    )
 
 
 class PlanTable(BaseModel):
@@ -207,6 +220,11 @@ class WeightTable(PlanTable):
     chebyshev: Annotated[Any, AfterValidator(_numbers)] = None
     block: Annotated[Any, AfterValidator(_file_or_list)] = None
     reorthogonalise: bool = True
+    probes: int = 32
+    seed: int = 0
+    atol: float = 0.0
+    poles: Annotated[tuple[complex, ...], PlainValidator(_poles)] = ()
+    matsubara: Annotated[float, AfterValidator(_positive)] = 0.0
     p: int | None = None
     scale: Annotated[float, AfterValidator(_positive)] = 1.0
 
@@ -237,10 +255,17 @@ class WeightTable(PlanTable):
             found = f"has {' and '.join(kinds)}" if kinds else "has none"
             raise InputError(f"A weight needs exactly one of the keys {', '.join(_OPTIONS)}. This one {found}.")
         (kind,) = kinds
-        options = [*(("chebyshev",) if isinstance(self.moments, list) else _OPTIONS[kind]), "scale"]
-        if stray := sorted(given - {kind, *options, *CHANGES, *(["vectorized"] if self.times else [])}):
+        options = [*(("chebyshev", "atol") if isinstance(self.moments, list) else _OPTIONS[kind]), "scale"]
+        if stray := sorted(
+            given - {kind, *options, *CHANGES, "poles", "matsubara", *(["vectorized"] if self.times else [])}
+        ):
             raise InputError(f"{stray[0]} does not go with this {kind} key, whose options are: {', '.join(options)}.")
-        if kind in _REQUIRED and _REQUIRED[kind][0] not in given:
+        if {"poles", "matsubara"} <= given:
+            raise InputError("poles fixes the poles, and matsubara has them chosen. Give one of the two.")
+        if given & {"probes", "seed"}:
+            if given & {"block", "reorthogonalise"}:
+                raise InputError("probes and seed ask for the density of states, which has no block.")
+        elif kind in _REQUIRED and _REQUIRED[kind][0] not in given:
             key, example = _REQUIRED[kind]
             raise InputError(f"The key {key!r} is missing. Add one such as {key} = {example}.")
         return self

@@ -9,6 +9,7 @@ import zipfile
 import zlib
 from collections import defaultdict
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -20,6 +21,7 @@ from matquad_pipeline.common.errors import InputError
 from matquad_pipeline.core.recurrence import Recurrence
 from matquad_pipeline.core.rule import Rule
 from matquad_pipeline.precise_rule import PreciseRule
+from matquad_pipeline.specs.kinds import KIND_TABLE
 
 from .precise_rules import from_json
 
@@ -138,6 +140,8 @@ def _rule(fields: Fields) -> Rule:
         math.nan if fields.get("residual") is None else float(_field(fields, "residual", int | float)),
         _support(_field(fields, "support", object)),
     )
+    if kind in KIND_TABLE and KIND_TABLE[kind].is_rational:
+        return replace(rule, exact_to=_field(fields, "degree", int))
     try:
         degree = rule.degree
     except KeyError:

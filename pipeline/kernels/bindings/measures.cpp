@@ -55,6 +55,17 @@ Index lanczos_steps(In<1> x, Out<3> blocks, View<Index, 1> lifts, Index lift_dep
     return run(lanczos::steps, lanczos::Process{x, blocks[1], blocks[0], lifts, lift_depth, is_complex}, weak, E, D);
 }
 
+nb::object combine_columns(Out<2> Z, In<1> a, In<2> B, In<1> c, In<2> Q) {
+    require_shape("Z", Z, {Z.size(), LANES});
+    require_shape("B", B, Z.shape());
+    require_shape("Q", Q, Z.shape());
+    require_shape("a", a, {LANES});
+    require_shape("c", c, {LANES});
+    const Result<double, 1> sums(LANES);
+    run(lanczos::combine, Z, a, B, c, Q, sums);
+    return sums.array;
+}
+
 nb::object log_kernel_sums(In<1> x, In<2> first, In<3> E, In<3> D, In<3> inverses) {
     const Index r = first.size();
     require_shape("E", E, {E.size(), r, r});
@@ -73,6 +84,7 @@ void define_measures(nb::module_& module) {
     module.def("fit_panels", fit_panels);
     module.def("cholesky_factors", cholesky_factors);
     module.def("lanczos_steps", lanczos_steps);
+    module.def("combine_columns", combine_columns);
     module.def("log_kernel_sums", log_kernel_sums);
     module.attr("PANEL_SAMPLES") = panels::INNER;
     module.attr("LANCZOS_ROWS") = lanczos::MOST_ROWS;

@@ -183,6 +183,22 @@ class Stepper {
 
 }  // namespace
 
+void combine(Out<2> Z, In<1> a, In<2> B, In<1> c, In<2> Q, Out<1> sums) {
+    constexpr Index RUN = 1024;
+    const Lanes own = load(a[0]), other = -load(c[0]);
+    Lanes sum = 0.0;
+    for (Index first = 0; first < Z.size(); first += RUN) {
+        Lanes part = 0.0;
+        for (Index i = first; i < min(first + RUN, Z.size()); ++i) {
+            const Lanes entries = fma(other, load(B(i, 0)), own * load(Z(i, 0)));
+            store(Z(i, 0), entries);
+            part = fma(entries, load(Q(i, 0)), part);
+        }
+        sum += part;
+    }
+    store(sums[0], sum);
+}
+
 Index steps(Process process, double weak, Out<3> E, Out<3> D) {
     switch (process.Q.size()) {
         case 1:

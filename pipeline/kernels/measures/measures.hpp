@@ -67,6 +67,9 @@ struct Process {
 /// Returns their number. It stops before a step whose coupling has a singular value below `weak` times the blocks.
 Index steps(Process process, double weak, Out<3> E, Out<3> D);
 
+/// For columns (m, LANES), each with its own a and c: Z ← aZ − cB, and then `sums` = Σ ZQ. Q may be Z.
+void combine(Out<2> Z, In<1> a, In<2> B, In<1> c, In<2> Q, Out<1> sums);
+
 /// log Σₖ ‖Pₖ(x)eᵢ‖² as (len(x), columns), for Pₖ₊₁ = inverses[k]·((x − E[k])Pₖ − D[k]ᵀPₖ₋₁) and P₀ = `first`.
 void log_kernels(In<1> x, In<2> first, In<3> E, In<3> D, In<3> inverses, Out<2> logs);
 

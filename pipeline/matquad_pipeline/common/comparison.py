@@ -63,7 +63,7 @@ def gap_between(one: "Recurrence", other: "Recurrence", degree: int, *, diagonal
 def may_be_rule_of(rule: "Rule", weight: "Weight") -> bool:
     """Whether a stored rule has the blocks of the weight, as far as those can be had soon and without a doubt."""
     # The later blocks of a companion rule are altered.
-    count = rule.n if rule.kind == "gauss" else rule.n // 2
+    count = min(rule.n if rule.kind == "gauss" else rule.n // 2, (rule.degree + 1) // 2)
     while count:
         if count <= 2 or weight.recurrence_seconds(count) < _SOON:
             with suppress(MatquadError), collected() as doubts:

@@ -1,6 +1,7 @@
 """Values of a user's W: checking that they are positive semidefinite, and factoring them."""
 
 import numbers
+import re
 from collections.abc import Callable
 from typing import Any, TypeAlias
 
@@ -22,7 +23,10 @@ ROUNDING = 1e-12
 # The same relative to the largest values nearby, from which a small one may have come by cancellation.
 CANCELLATION = 1e-14
 # Numbers with fewer digits than this are taken to be exact and not rounded.
-_FEWEST_PRINTED_DIGITS = 5
+_FEWEST_PRINTED_DIGITS, _ALL_DIGITS = 5, 15
+# Negative values beyond this share of the largest value, or of the mass, are no noise.
+_LOUDEST_NOISE, _NOISY_MASS = 0.25, 0.1
+_FILL_VALUE = re.compile(r"-(9{2,}(\.9+)?|32767|32768|(1|9\.9+)e\+\d\d)")
 
 
 class NotAWeight(InputError):
@@ -103,8 +107,12 @@ def clipped(W: Array, clip: float | None, where: Where, lengths: Any = 1.0, roun
     largest = max(np.linalg.eigvalsh(hermitian_part(W))[:, -1].max(), 0.0)
 
     def advice(worst: float) -> str:
-        if -worst >= largest:
-            return " Check the signs, and the order of the columns."
+        lowest = np.linalg.eigvalsh(hermitian_part(W))[:, 0]
+        if _FILL_VALUE.fullmatch(f"{worst:.8g}"):
+            return f" If {worst:g} marks a missing value, remove those rows."
+        negative, whole = (np.sum(lengths * part) for part in (-lowest.clip(max=0), np.abs(np.einsum("kii->k", W))))
+        if -worst > _LOUDEST_NOISE * largest or negative > _NOISY_MASS * whole:
+            return " That is too much for noise. Check the signs, and the order of the columns."
         step = 10 ** np.floor(np.log10(-worst / largest))
         return f" If this is noise, set clip = {(np.floor(-worst / largest / step) + 1) * step:.1g}."
 
@@ -133,13 +141,24 @@ def _warn_of_clip(given: Array, W: Array, clip: float, where: Where, lengths: An
 
 def printing_error(W: Array) -> Any:
     """How far each matrix's eigenvalues may have moved if the table was printed to a fixed number of digits."""
-    entries = np.abs(np.concatenate([W.real.ravel(), W.imag.ravel()]))
-    entries = np.unique(entries[entries > 0])
-    sample = entries[:: len(entries) // 200 + 1].tolist()
-    digits = max((len(repr(entry).split("e")[0].replace(".", "").strip("0")) for entry in sample), default=0)
-    if digits < _FEWEST_PRINTED_DIGITS or W.shape[1] == 1:
+    if (digits := _digits_shown(W)) < _FEWEST_PRINTED_DIGITS or W.shape[1] == 1:
         return 0.0
     return W.shape[1] * 10.0 ** (1 - digits) * np.abs(W).max(axis=(1, 2))
+
+
+def printed_error(values: Array) -> float:
+    """How far any entry may be off if the values were printed to fewer digits than float64 has."""
+    digits, largest = _digits_shown(values), max(np.abs(values.real).max(initial=0), np.abs(values.imag).max(initial=0))
+    if not (_FEWEST_PRINTED_DIGITS <= digits < _ALL_DIGITS and largest):
+        return 0.0
+    return float(10 ** (np.floor(np.log10(largest)) + 1 - digits) / 2)
+
+
+def _digits_shown(values: Array) -> int:
+    entries = np.abs(np.concatenate([values.real.ravel(), values.imag.ravel()]))
+    entries = np.unique(entries[entries > 0])
+    sample = entries[:: len(entries) // 200 + 1].tolist()
+    return max((len(repr(entry).split("e")[0].replace(".", "").strip("0")) for entry in sample), default=0)
 
 
 def smallest_eigenvalues(W: Array) -> Array:

@@ -13,7 +13,7 @@ from ..common.arrays import EPS, Array
 from ..common.doubt import note
 from ..common.errors import AccuracyError, InputError
 from ..common.limits import positive_integer
-from .quadrature_sum import AtNodes
+from .quadrature_sum import AtNodes, Elementwise, values_at
 from .rule import Rule
 
 # Rules of nearly equal size agree long before they are right, so each is this much larger than the last, and the
@@ -155,6 +155,17 @@ def integrate_adaptively(
         "larger rules, or raise rtol."
     )
     return best
+
+
+def of_each(integrate: Callable[[Any, Any], Integral], F: Any, G: Any, p: int, vectorized: bool) -> Integral:
+    """The integrals of an array of scalar integrands, from a way to `integrate` vectorized matrices F and G."""
+    many = Elementwise(F, p, vectorized)
+    try:
+        found = integrate(many, G and (lambda x: values_at("G", G, x, p, vectorized)))
+    except NotConverged as error:
+        error.best = error.best and error.best._replace(value=many.shaped(error.best.value))
+        raise
+    return found._replace(value=many.shaped(found.value))
 
 
 def may_be_indeterminate(rule: Rule) -> bool:

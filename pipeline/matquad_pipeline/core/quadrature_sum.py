@@ -42,6 +42,32 @@ def values_at(name: str, F: Integrand, nodes: Array, p: int, vectorized: bool) -
     return values
 
 
+class Elementwise:
+    """An array of scalar integrands as one vectorized matrix integrand, in which each is a block f·I."""
+
+    def __init__(self, F: Integrand, p: int, vectorized: bool) -> None:
+        self._F, self._p, self._vectorized = F, p, flag("vectorized", vectorized)
+        self._shape: tuple[int, ...] = ()
+
+    def __call__(self, nodes: Array) -> Array:
+        F = self._F
+        if callable(F):
+            F = F(nodes) if self._vectorized else [F(x) for x in nodes.tolist()]
+        values = as_numbers("F", F, finite=False)
+        if values.shape[:1] != nodes.shape:
+            raise InputError(
+                f"F must give an array at each of the {len(nodes)} nodes, with the node axis first, not {values.shape}."
+            )
+        self._shape = values.shape[1:]
+        blocks = np.zeros((len(nodes), math.prod(self._shape), self._p, self._p), values.dtype)
+        blocks[..., range(self._p), range(self._p)] = values.reshape(*blocks.shape[:2], 1)
+        return blocks.reshape(len(nodes), blocks.shape[1] * self._p, self._p)
+
+    def shaped(self, integral: Array) -> Array:
+        """The integral of the blocks, with the shape of F in front."""
+        return integral.reshape(*self._shape, self._p, integral.shape[1])
+
+
 class AtNodes(NamedTuple):
     """An integrand at k nodes: (k,) for scalars, or (k, q, p) for matrices."""
 

@@ -11,10 +11,11 @@ from numpy.typing import ArrayLike
 from ..common.arrays import Array, as_numbers, outer_sums, read_only
 from ..common.display import Summarised, Summary, counted, exponential, first_and_last
 from ..common.errors import InputError
+from ..common.limits import flag
 from ..specs.kinds import KIND_TABLE, degree_of
 from . import upward
 from .interpolant import Interpolant
-from .quadrature_sum import AtNodes, Integrand, Weights
+from .quadrature_sum import AtNodes, Elementwise, Integrand, Weights, values_at
 from .recurrence import Recurrence, block_identities
 from .weight import Weight
 
@@ -55,6 +56,8 @@ class Rule(Summarised):
     """The smallest interval that holds the weight, if it is known. Its ends may be infinite."""
     source: Weight | None = None
     """The weight before any mapping, for `plot`. It may hold a user's function, so it is never pickled or stored."""
+    exact_to: int | None = None
+    """The degree of a rule whose kind and size do not fix it."""
 
     def __post_init__(self) -> None:
         held = vars(self)
@@ -74,15 +77,23 @@ class Rule(Summarised):
 
     @property
     def degree(self) -> int:
-        """The rule is exact for polynomials with deg F + deg G up to this."""
-        return degree_of(self.kind, self.n)
+        """The rule is exact for polynomials with deg F + deg G up to this, or for none if it is −1."""
+        return degree_of(self.kind, self.n) if self.exact_to is None else self.exact_to
 
     @cached_property
     def unit_weights(self) -> Array:
         """(k, p, p): Λᵢ / trace Λᵢ, accurate even where Λᵢ underflows."""
         return read_only(outer_sums(self.root_vectors, self.multiplicities))
 
-    def integrate(self, F: Integrand, G: Integrand | None = None, *, vectorized: bool = False) -> Any:
+    def scalar(self) -> tuple[Array, Array]:
+        """The nodes and the weights of a rule with p = 1, as two real vectors."""
+        if self.p != 1:
+            raise InputError(f"scalar needs p = 1, and {self} has matrix weights. Use nodes and weights, or integrate.")
+        return self.nodes, self.weights[:, 0, 0].real
+
+    def integrate(
+        self, F: Integrand, G: Integrand | None = None, *, vectorized: bool = False, elementwise: bool = False
+    ) -> Any:
         """Σ F(xᵢ) Λᵢ G(xᵢ)ᴴ, where G defaults to the identity.
 
         F and G are callables, or arrays of values with the node axis first. A value is a (q, p) matrix, or a scalar,
@@ -90,6 +101,10 @@ class Rule(Summarised):
         Weights that underflow count at their true size.
         """
         nodes, p = self.nodes, len(self.root_vectors)
+        if elementwise is not False and flag("elementwise", elementwise):
+            many = Elementwise(F, p, vectorized)
+            G = None if G is None else values_at("G", G, nodes, p, vectorized)
+            return many.shaped(self.integrate(many(nodes), G))
         f = AtNodes.of("F", F, nodes, p, vectorized)
         return self._terms.integral(f, None if G is None else AtNodes.of("G", G, nodes, p, vectorized))
 
@@ -215,7 +230,9 @@ class Rule(Summarised):
 
     def __reduce__(self) -> tuple[object, ...]:
         # Pickled arrays come back writeable unless they pass through the constructor.
-        return type(self), tuple(getattr(self, field.name) for field in fields(self) if field.name != "source")
+        return type(self), tuple(
+            None if field.name == "source" else getattr(self, field.name) for field in fields(self)
+        )
 
     def __repr__(self) -> str:
         return f"Rule({self.weight!r}, kind={self.kind!r}, n={self.n}, p={self.p}, degree={self.degree})"

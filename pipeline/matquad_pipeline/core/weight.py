@@ -6,6 +6,7 @@
 | its terms | `as_terms` |
 | its values | `as_densities` and `as_points`, which can be changed; `checked_density` and `checked_point_masses` |
 | its integrals without moments | `as_parts` |
+| its rational rules | `as_resolvent` and `aim` |
 | more digits | `as_exact` |
 | its cost | `recurrence_seconds`, `bytes_per_step`, and `resumable` to pay for each step once |
 
@@ -34,6 +35,7 @@ from .parts.density import Density
 from .parts.given import given_density, given_point_masses
 from .parts.masses import WHOLE_LINE, PointSet
 from .parts.placed import Placed
+from .parts.resolvent import Aim, Resolvent
 from .recurrence import Recurrence
 from .zeros import Zeros
 
@@ -77,6 +79,8 @@ class Weight(ABC):
     is_family = True
     """Whether the name alone says what the weight is."""
 
+    aim: Aim | None = None
+    """What a plan has said of its rational rules."""
     has_loose_digest = False
     """Whether an edit may well escape the digest, so that a stored rule must be compared with the weight."""
     is_listed = False
@@ -184,6 +188,10 @@ class Weight(ABC):
         if self.is_family and len(parts) == 1:
             return [parts[0]._replace(mass=float(self.recurrence(1).mass.trace().real))]
         return parts
+
+    def as_resolvent(self) -> Resolvent | None:
+        """The values of its resolvent, if nothing else is known of it."""
+        return None
 
     def cut_to(self, a: float, b: float) -> "list[Weight] | None":
         """The terms of its part on [a, b], if it has a better way to them than through its densities and points."""

@@ -10,7 +10,7 @@ from ..common.limits import positive_integer, require_memory
 from ..core.recurrence import Recurrence
 from ..core.weight import Weight
 from ..precise_rule import PreciseRule
-from ..specs.kinds import blocks_needed, check_kind, fixed_ends, require_size
+from ..specs.kinds import KIND_TABLE, blocks_needed, check_kind, fixed_ends, require_size
 from ..specs.parsing import parse
 from ..specs.written_numbers import meant, parameters_meant
 
@@ -37,6 +37,8 @@ def precise(
 
     source, (weight, n) = weight, resolve(weight, n, p)
     kind, digits = check_kind(kind), check_digits(digits)
+    if KIND_TABLE[kind].is_rational:
+        raise InputError("Rational rules are for float64 only. Leave out digits.")
     require_size(kind, n, weight.p)
     fixed_ends(kind, weight.name, weight.support)
     _require_feasible(weight, n, digits)

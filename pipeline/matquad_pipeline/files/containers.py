@@ -1,10 +1,13 @@
 """Opening a file by its ending: NumPy's formats, workbooks, and otherwise text. Nothing is ever unpickled."""
 
+import json
 import os
+import re
 import warnings
 import zipfile
 from collections.abc import Iterator
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -20,14 +23,28 @@ from .lines import Lines, chosen_lines
 
 NUMPY = (".npy", ".npz")
 WORKBOOKS = (".xlsx", ".xlsm")
-_UNREAD = (".xls", ".ods", ".numbers", ".mat", ".h5", ".hdf5", ".parquet", ".pkl", ".pickle", ".gz", ".zip")
+_UNREAD = (".xls", ".ods", ".numbers", ".parquet", ".pkl", ".pickle", ".zip")
+_ENOUGH_TO_TELL = 512
+_JSON = re.compile(r"\s*[\[{]")
+_PACKED = (".gz", ".bz2", ".xz")
+# Files of named arrays: how each begins, its endings, and how a program opens one as `data`.
+_HDF5, _WITH_H5PY = b"\x89HDF", "data = h5py.File(path)"
+_NAMED_ARRAYS = {
+    "a MATLAB": (b"MATLAB 5", (".mat",), "data = scipy.io.loadmat(path, squeeze_me=True)"),
+    "a MATLAB 7.3": (b"MATLAB 7.3", (), _WITH_H5PY),
+    "a netCDF": (b"CDF\x01", (".nc", ".nc4", ".cdf"), "data = xarray.open_dataset(path)"),
+    "an HDF5": (_HDF5, (".h5", ".hdf5", ".hdf"), _WITH_H5PY),
+}
 
 
 def ending(path: FilePath) -> str:
-    """The suffix of a path, in lower case."""
+    """The suffix of a path in lower case, or the one before it for compressed text."""
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"Expected the path of a file, not a {type(path).__name__}.")
-    return Path(path).suffix.lower()
+    last, inner = Path(path).suffix.lower(), Path(Path(path).stem).suffix.lower()
+    if last in _PACKED and inner in (*NUMPY, *WORKBOOKS, ".tar"):
+        raise InputError(f"{path}: only text is read while it is compressed. Unpack it first.")
+    return inner if last in _PACKED else last
 
 
 def read_grid(path: FilePath, lines: Lines | None = None) -> Grid:
@@ -36,10 +53,56 @@ def read_grid(path: FilePath, lines: Lines | None = None) -> Grid:
         raise InputError(f"{path}: {ending(path)} files are not read. Save the table as text, .xlsx, .npy or .npz.")
     if ending(path) in WORKBOOKS:
         return parse(str(path), _sheet_text(path), lines, separator="\t", unit="row")
+    _refuse_named_arrays(path)
     text = read_text(path, MAX_BYTES)
+    if _JSON.match(text) and (grid := json_grid(path, text, lines)):
+        return grid
     if text.startswith("%%MatrixMarket"):
         raise InputError(f"{path} is a Matrix Market file, not a table. Give it to from_operator.")
     return parse(str(path), text, lines)
+
+
+def _refuse_named_arrays(path: FilePath) -> None:
+    """Only the user knows which arrays of such a file are meant. A text file may have any ending."""
+    start = b""
+    if os.path.isfile(path):  # A pipe can be read only once.
+        with suppress(OSError), open(path, "rb") as file:
+            start = file.read(_ENOUGH_TO_TELL)
+    is_binary = b"\0" in start and not start.startswith((b"\x1f\x8b", b"\xfd7zXZ", b"BZh", b"\xff\xfe", b"\xfe\xff"))
+    by_start = [
+        kind for kind, (magic, *_) in _NAMED_ARRAYS.items() if start.replace(b"CDF\x02", b"CDF\x01").startswith(magic)
+    ]
+    by_ending = [kind for kind, (_, endings, _) in _NAMED_ARRAYS.items() if ending(path) in endings]
+    # netCDF 4 is HDF5 inside.
+    kinds = by_ending if by_ending == ["a netCDF"] and start.startswith(_HDF5) else by_start or by_ending
+    if kinds and is_binary:
+        raise InputError(
+            f"{path} is {kinds[0]} file, which holds named arrays and not one table. Open it in Python, with "
+            f'{_NAMED_ARRAYS[kinds[0]][2]}, and pass the arrays that you mean: mq.from_table(data["x"][:], '
+            'data["W"][:]). For a Green function, add quantity="retarded" or "matsubara".'
+        )
+
+
+def json_grid(path: FilePath, text: str, lines: Lines | None) -> Grid | None:
+    """The rows of a JSON list, each a list of numbers or an object. None if the text is not JSON."""
+    try:
+        # Numbers stay text, so that moments keep every digit.
+        rows = json.loads(text, parse_float=str, parse_int=str, parse_constant=str)
+    except (ValueError, RecursionError):
+        return None
+    if not isinstance(rows, list):
+        raise InputError(
+            f"{path} holds a JSON object, not a list of rows. Pass its arrays to from_table, or a rule to mq.load."
+        )
+    header = list(rows[0]) if rows and isinstance(rows[0], dict) else []
+    texts = []
+    for at, row in enumerate(rows, 1):
+        cells = [row.get(name) for name in header] if isinstance(row, dict) else row if isinstance(row, list) else [row]
+        if not cells or not all(isinstance(cell, str) for cell in cells):
+            raise InputError(f"{path}, row {at}: expected a list of numbers, not {json.dumps(row):.60}.")
+        texts.append("\t".join(" ".join(cell.split()) for cell in cells))
+    grid = parse(str(path), "\n".join(texts), lines, separator="\t", unit="row")
+    return replace(grid, names=header, heading=" ".join(header)) if header else grid
 
 
 def read_arrays(path: FilePath) -> dict[str, Array]:

@@ -14,6 +14,7 @@ _REMARK = re.compile(rf"\s(?!{SPREADSHEET_ERROR})[#!].*")
 _WORD = re.compile(r'"([^"]*)"|(\S+)')
 _THOUSANDS = re.compile(r"[-+−]?[1-9]\d{0,2}[.,]\d{3}")
 _GROUPED = re.compile(r"[-+−]?\d{1,3}(?:(?:,\d{3})+\.|(?:\.\d{3})+,)\d+")
+_NUMBER_FIRST = re.compile(r'[\s"]*[-+−]?[.,]?\d')
 _SAMPLE = 60
 
 
@@ -44,6 +45,19 @@ def split(line: str, separator: str | None) -> list[str]:
 
 def detect(lines: Sequence[str], separator: str | None = None) -> Dialect | None:
     """The dialect of most lines that hold numbers, or None if none do. A known `separator` is kept."""
+    votes, mostly_words = _votes(lines, separator)
+    if not votes:
+        # A few rows may lie among thousands of labels, and then begin with a number.
+        votes = _votes([line for line in lines if _NUMBER_FIRST.match(line)], separator)[0]
+    votes = votes or mostly_words
+    best = max(votes, key=lambda dialect: (votes[dialect], dialect.width), default=None)
+    if best and best.separator == "\t" and Dialect(None, best.width) in votes:
+        return Dialect(None, best.width)
+    return best
+
+
+def _votes(lines: Sequence[str], separator: str | None) -> tuple[Counter[Dialect], Counter[Dialect]]:
+    """The dialects of a sample of the lines: of those that are mostly numbers, and of those that have any."""
     votes: Counter[Dialect] = Counter()
     mostly_words: Counter[Dialect] = Counter()
     for line in lines[:: len(lines) // _SAMPLE + 1]:
@@ -51,11 +65,7 @@ def detect(lines: Sequence[str], separator: str | None = None) -> Dialect | None
         cells = split(line, own)
         if count := sum(map(resembles_number, cells[:_SAMPLE])):
             (votes if 2 * count > len(cells[:_SAMPLE]) else mostly_words)[Dialect(own, len(cells))] += 1
-    votes = votes or mostly_words
-    best = max(votes, key=lambda dialect: (votes[dialect], dialect.width), default=None)
-    if best and best.separator == "\t" and Dialect(None, best.width) in votes:
-        return Dialect(None, best.width)
-    return best
+    return votes, mostly_words
 
 
 def _separator(line: str) -> str | None:

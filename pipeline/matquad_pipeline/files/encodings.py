@@ -1,7 +1,10 @@
 """Text files, in whatever encoding an editor or a spreadsheet saved them."""
 
 import codecs
+import io
 import os
+import re
+from importlib import import_module
 from typing import NamedTuple
 
 from ..common.errors import InputError
@@ -16,6 +19,11 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8"),
 )
+_COMPRESSED = {
+    "gzip": re.compile(rb"\x1f\x8b"),
+    "bz2": re.compile(rb"BZh\d(1AY&SY|\x17rE8P)"),
+    "lzma": re.compile(rb"\xfd7zXZ\0"),
+}
 _CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp932", "cp936", "cp949", "cp950"]
 
 
@@ -55,12 +63,28 @@ def _read_bytes(path: str | os.PathLike[str], max_bytes: int) -> bytes:
         with open(path, "rb") as file:
             # A pipe has no size to check beforehand.
             if os.fstat(file.fileno()).st_size <= max_bytes and len(data := file.read(max_bytes + 1)) <= max_bytes:
-                return data
+                return _unpacked(path, data, max_bytes)
+    except InputError:
+        raise
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror}.") from None
     except ValueError as error:
         raise InputError(f"Cannot read {os.fspath(path)!r}: {error}.") from None
     raise InputError(f"{path} is larger than the limit of {max_bytes:,} bytes.")
+
+
+def _unpacked(path: str | os.PathLike[str], data: bytes, max_bytes: int) -> bytes:
+    """The data, uncompressed if they begin as gzip, bzip2 or xz do. No more than the limit is ever unpacked."""
+    if not (module := next((name for name, start in _COMPRESSED.items() if start.match(data)), None)):
+        return data
+    try:
+        with import_module(module).open(io.BytesIO(data)) as file:
+            unpacked: bytes = file.read(max_bytes + 1)
+    except Exception as error:
+        raise InputError(f"{path} is compressed, but damaged or cut short: {error}. Fetch or pack it again.") from None
+    if len(unpacked) > max_bytes:
+        raise InputError(f"{path}, unpacked, is larger than the limit of {max_bytes:,} bytes.")
+    return unpacked
 
 
 def _marked_encoding(data: bytes) -> str | None:

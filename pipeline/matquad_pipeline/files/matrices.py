@@ -12,16 +12,19 @@ from .cells import DECIMAL, complaint, number
 from .containers import NUMPY, ending, only_array, read_arrays, read_grid
 from .encodings import read_text
 from .grid import MAX_BYTES, FilePath
+from .lines import Lines
 
 _BANNER = re.compile(r"%%?matrixmarket matrix (coordinate|array) (real|double|integer|complex|pattern) (\S+)")
 
 
-def read_matrix(path: FilePath) -> Any:
+def read_matrix(path: FilePath, lines: Lines | None = None) -> Any:
     """An array or a SciPy sparse array from a .mtx, .npy, .npz, .xlsx or text file. One column stays a column."""
+    if lines is not None and ending(path) in (".mtx", ".mm", *NUMPY):
+        raise InputError(f"{path} holds one whole matrix, so lines does not apply. Leave it out.")
     if ending(path) in (".mtx", ".mm"):
         return _matrix_market(path)
     if ending(path) not in NUMPY:
-        grid = read_grid(path)
+        grid = read_grid(path, lines)
         return grid.numbers(grid.select(None))
     arrays = read_arrays(path)
     if {"format", "shape", "data"} <= arrays.keys():

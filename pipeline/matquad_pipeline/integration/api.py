@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from contextlib import suppress
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,8 @@ import numpy as np
 from ..api import Source, resolve
 from ..common.doubt import collected, note, pass_on, reporting
 from ..common.errors import AccuracyError, MatquadError
-from ..core.adaptive import Integral, NotConverged, check_arguments
+from ..common.limits import flag
+from ..core.adaptive import Integral, NotConverged, check_arguments, of_each
 from ..core.recurrence import Recurrence
 from ..core.weight import Weight
 from .by_rules import Rules
@@ -33,14 +35,18 @@ def integrate(
     *,
     vectorized: bool = False,
     min_n: int = 1,
+    elementwise: bool = False,
 ) -> Integral:
     """∫ F W Gᴴ dx to max(rtol·|value|, atol).
 
     F and G are as for `Rule.integrate`. If the tolerance is out of reach, that is a warning or `NotConverged`.
     """
     given = weight.n if isinstance(weight, Recurrence) else None
-    weight, _ = resolve(weight, 1, p)
+    source, (weight, _) = weight, resolve(weight, 1, p)
     check_arguments(F, G, rtol, atol, min_n, math.inf)
+    if flag("elementwise", elementwise):
+        whole = partial(integrate, source, p=p, rtol=rtol, atol=atol, vectorized=True, min_n=min_n)
+        return of_each(whole, F, G, weight.p, vectorized)
     task = Task(F, G, weight.p, rtol, atol, vectorized, min_n)
     rules = Rules(weight, task, given)
     if not weight.has_values:

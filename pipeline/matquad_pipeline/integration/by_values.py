@@ -16,8 +16,8 @@ from ..core.parts.masses import PointSet
 from ..core.parts.placed import Placed
 from ..core.quadrature_sum import values_at
 from ..core.weight import Weight
+from ..weights.cells.cells import LOG_DEEPEST, Cells, DensityCells, IntegerCells, PointCells, Rules, Stretches
 from .by_rules import INTEGRAND_FAILS
-from .cells import LOG_DEEPEST, Cells, DensityCells, IntegerCells, PointCells, Rules, Stretches
 from .task import Estimate, Task
 
 # The bulk and the shells end where the mass of a cell is so far below the largest.

@@ -205,6 +205,9 @@ def lanczos_steps(
 ) -> int:
     """Advance the last two `blocks` (2, r, m) and fill E and D[1:], until a coupling is weak. Returns the steps."""
 
+def combine_columns(Z: _Floats, a: _Floats, B: _Floats, c: _Floats, Q: _Floats, /) -> _Floats:
+    """Z ← aZ − cB for LANES columns, each with its own a and c. Returns the sum of ZQ over each column."""
+
 def log_kernel_sums(x: _Floats, first: _Floats, E: _Floats, D: _Floats, inverses: _Floats, /) -> _Floats:
     """log Σₖ ‖Pₖ(x)eᵢ‖² for each x and each column i of P₀."""
 

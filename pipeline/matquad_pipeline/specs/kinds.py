@@ -25,6 +25,8 @@ class Kind(NamedTuple):
     """Whether it extends the Gauss rule of m blocks to n = 2m + 1."""
     is_nested: bool = False
     """Whether it has all the nodes of that rule, and is only for p = 1."""
+    is_rational: bool = False
+    """Whether it comes from poles, and not from the first blocks. Each such rule states its own degree."""
 
 
 KIND_TABLE = {
@@ -36,6 +38,7 @@ KIND_TABLE = {
     "anti_gauss": Kind("Anti-Gauss", lambda n: 2 * n - 3, smallest_n=2),
     "kronrod": Kind("Gauss–Kronrod", lambda n: 3 * (n // 2) + 1, smallest_n=3, extends=True, is_nested=True),
     "averaged": Kind("Averaged Gauss", lambda n: n + 1, smallest_n=3, extends=True),
+    "rational": Kind("Rational Gauss", lambda n: -1, is_rational=True),
 }
 # Those that a name alone defines. A library's key has no room for a node that is fixed elsewhere than at an end.
 KINDS = tuple(name for name, kind in KIND_TABLE.items() if kind.fixed == len(kind.sides))

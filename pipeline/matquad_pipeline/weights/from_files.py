@@ -9,15 +9,17 @@ import numpy as np
 from ..common.arrays import Array
 from ..common.doubt import note, reporting
 from ..common.errors import InputError
-from ..common.semidefinite import NotAWeight, printing_error
+from ..common.semidefinite import NotAWeight
 from ..core.weight import Weight
 from ..files.grid import Columns
 from ..files.layouts import names_entries
 from ..files.lines import Lines, block_advice
-from ..files.quantities import check_quantity, density_of, other_quantity
+from ..files.quantities import check_quantity, density_of, matsubara_advice, other_quantity
 from ..files.samples import FileSamples, Paths, read_samples
 from .points import from_points
-from .table import Unordered, rounded_table
+from .table import Unordered, table_of
+
+_PRINTED = 2e-3
 
 
 @reporting
@@ -30,6 +32,7 @@ def read_table(
     clip: float | None = None,
     quantity: str = "density",
     lines: Lines | None = None,
+    atol: float = 0.0,
 ) -> Weight:
     """The weight that runs in straight lines between the rows of a file, as in `from_table`.
 
@@ -39,11 +42,9 @@ def read_table(
     part, with W = −Im G/π. `lines`, such as "4..6" or "4..", reads only those, counted from 1.
     """
     quantity = check_quantity(quantity)
-    samples = read_samples(path, columns, layout, lines, retarded=quantity == "retarded")
-    W = density_of(samples.W, quantity, samples.grid.source)
-    rounding = None if quantity == "density" else printing_error(samples.W) / np.pi + np.zeros(len(W))
-    with _explained(samples, W, quantity, is_chosen=columns is not None, is_clipped=bool(clip)):
-        table = rounded_table(samples.x, W, support, clip, samples.grid.where, rounding)
+    samples = read_samples(path, columns, layout, lines, retarded=quantity in ("retarded", "matsubara"))
+    with _explained(samples, quantity, is_chosen=columns is not None, is_clipped=bool(clip)):
+        table = table_of(samples.x, samples.W, quantity, support, clip, atol, samples.grid.where, samples.grid.source)
     _warn_of_count(samples)
     return table.labelled(samples.name)
 
@@ -59,20 +60,20 @@ def read_points(
 ) -> Weight:
     """The weight with a point mass at each row of a file. The arguments are those of `read_table`."""
     samples = read_samples(path, columns, layout, lines)
-    with _explained(samples, samples.W, None, is_chosen=columns is not None, is_clipped=bool(clip)):
+    with _explained(samples, None, is_chosen=columns is not None, is_clipped=bool(clip)):
         points = from_points(samples.x, samples.W, clip=clip, where=samples.grid.where)
     _warn_of_count(samples)
     return points.labelled(samples.name)
 
 
 @contextmanager
-def _explained(
-    samples: FileSamples, W: Array, quantity: str | None, *, is_chosen: bool, is_clipped: bool
-) -> Iterator[None]:
+def _explained(samples: FileSamples, quantity: str | None, *, is_chosen: bool, is_clipped: bool) -> Iterator[None]:
     """Put what the file shows into an error, and warn of a guessed layout that there is reason to doubt."""
     grid, layout = samples.grid, samples.layout
     is_guess = layout.guess is not None and not names_entries(grid.heading, layout.slots)
-    one_curve = [1, 2, 3] if quantity == "retarded" and any(slot.imaginary for slot in layout.slots) else [1, 2]
+    one_curve = (
+        [1, 2, 3] if quantity in ("retarded", "matsubara") and any(slot.imaginary for slot in layout.slots) else [1, 2]
+    )
     guess = f"{grid.source}: the layout was guessed, and the {len(layout.slots)} columns after x read as {layout}."
     way_out = (
         f"If they are separate curves, choose one with columns, as in columns={one_curve}. "
@@ -81,17 +82,48 @@ def _explained(
     try:
         yield
     except NotAWeight as error:
-        other = other_quantity(W, quantity) if quantity else ""
+        other = ""
+        if quantity:
+            W = density_of(samples.W, quantity, grid.source)
+            other = _at_frequencies(samples, quantity) or other_quantity(W, quantity)
         if is_guess and not other and quantity == "density" and len(layout.slots) % 2 == 0:
             other = 'If they are real and imaginary parts of retarded functions, set quantity="retarded".'
         parts = [guess, error.fact, other, way_out] if is_guess else [error.fact, other or error.advice.strip()]
         raise InputError(" ".join(filter(None, parts))) from None
     except Unordered as error:
-        raise InputError(f"{error} {_order_advice(samples)}") from None
+        levels = "If the rows are levels, each with its own mass, use read_points, --points or a plan's points."
+        raise InputError(f"{error} {_order_advice(samples)} {levels}") from None
     is_doubtful = grid.heading or is_clipped or (quantity == "retarded" and _may_be_curves(samples))
-    if is_guess and is_doubtful and not is_chosen:
-        header = " The header does not name the entries of a matrix." * bool(grid.heading)
+    if is_guess and not is_chosen and _has_a_total(samples):
+        note(f"{guess} But one of them is the sum of the others, as a total is. {way_out}")
+    elif is_guess and is_doubtful and not is_chosen:
+        header = " The header does not name the entries of a matrix." if grid.heading else ""
         note(f"{guess}{header} {way_out}")
+
+
+def _columns_of(samples: FileSamples) -> Array:
+    """The columns after x, as they stood in the file."""
+    entries = ((samples.W[:, slot.i, slot.j], slot.imaginary) for slot in samples.layout.slots)
+    return np.column_stack([entry.imag if is_imaginary else entry.real for entry, is_imaginary in entries])
+
+
+def _has_a_total(samples: FileSamples) -> bool:
+    """Whether the first or the last is the sum of the others, to within what printing to a few digits leaves."""
+    columns = _columns_of(samples)
+    gaps = (np.abs(2 * columns[:, k] - columns.sum(axis=1)).max() for k in (0, -1))
+    return (
+        columns.shape[1] > 2
+        and np.count_nonzero(columns.any(axis=0)) > 2
+        and min(gaps) <= _PRINTED * np.abs(columns).max()
+    )
+
+
+def _at_frequencies(samples: FileSamples, quantity: str) -> str:
+    """The advice for Matsubara data, whose columns are real and imaginary parts in turn."""
+    columns = _columns_of(samples)
+    if quantity == "retarded" or np.iscomplexobj(samples.W):
+        return matsubara_advice(samples.x, samples.W)
+    return matsubara_advice(samples.x, 1j * columns[:, 1, None, None]) if columns.shape[1] % 2 == 0 else ""
 
 
 def _may_be_curves(samples: FileSamples) -> bool:

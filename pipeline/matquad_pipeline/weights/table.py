@@ -10,13 +10,24 @@ from ..common.arrays import Array, hermitian_part
 from ..common.doubt import note, reporting
 from ..common.errors import InputError
 from ..common.log_scaled import Scaled, scaled
-from ..common.semidefinite import Where, clipped, factors, intervals_of, rows_of
+from ..common.semidefinite import (
+    NotAWeight,
+    Where,
+    clipped,
+    factors,
+    intervals_of,
+    printed_error,
+    printing_error,
+    rows_of,
+)
 from ..core.block_jacobi import BlockJacobi
 from ..core.parts.density import Density, Values
 from ..core.weight import Weight
+from ..files.quantities import check_quantity, density_of, matsubara_advice, other_quantity, weight_at_frequencies
 from .discretisation.panels import DEFINITE, Panels, pivots_of, quick_factors, unit_rules
 from .discretisation.settling import settled_jacobi
 from .own_weight import OwnWeight
+from .resolvent import from_resolvent
 
 # A step is taken for a gap in the table if it is this many times wider than the steps on both sides, and holds this
 # share of the mass.
@@ -31,17 +42,53 @@ class Unordered(InputError):
 
 @reporting
 def from_table(
-    x: ArrayLike, W: ArrayLike, support: Any = None, *, clip: float | None = None, where: Where | None = None
+    x: ArrayLike,
+    W: ArrayLike,
+    support: Any = None,
+    *,
+    clip: float | None = None,
+    where: Where | None = None,
+    quantity: str = "density",
+    atol: float = 0.0,
 ) -> Weight:
-    """The weight that runs in straight lines between the rows (x[i], W[i]). A repeated x is a jump.
+    """The weight that runs in straight lines between the rows (x[i], W[i]). A repeated x is a jump."""
+    quantity, (points, given) = check_quantity(quantity), rows_of(x, W)
+    try:
+        return table_of(points, given, quantity, support, clip, atol, where, "The table")
+    except NotAWeight as error:
+        other = matsubara_advice(points, given) or other_quantity(density_of(given, quantity, "The table"), quantity)
+        raise NotAWeight(error.fact, f" {other}" if other else error.advice) from None
+    except Unordered as error:
+        raise Unordered(f"{error} For point masses, which may come in any order, use from_points.") from None
 
-    With `support`, an interval or a list of them, only the segments that lie inside one count. Negative eigenvalues up
-    to `clip` times the largest of all are set to zero. `where(i)` names a row in messages.
-    """
-    return rounded_table(x, W, support, clip, where, None)
+
+def table_of(
+    x: Array,
+    given: Array,
+    quantity: str,
+    support: Any,
+    clip: float | None,
+    atol: float,
+    where: Where | None,
+    source: str,
+) -> Weight:
+    """The weight of rows that hold a `quantity`."""
+    if quantity == "matsubara":
+        if support is not None or clip is not None:
+            raise InputError('support and clip are for values on the real axis, not for quantity="matsubara".')
+        z, G = weight_at_frequencies(x, given, source)
+        return from_resolvent(z, G, atol=atol or printed_error(G))
+    if atol:
+        raise InputError('atol is for quantity="matsubara". For noise on the real axis, set clip.')
+    W = density_of(given, quantity, source)
+    rounding = None if quantity == "density" else printing_error(given) / np.pi + np.zeros(len(W))
+    table = _rounded_table(x, W, support, clip, where, rounding)
+    if quantity != "density" and (advice := matsubara_advice(x, given if quantity == "retarded" else 1j * given)):
+        note(f"{source} was read as values on the real axis. {advice}")
+    return table
 
 
-def rounded_table(
+def _rounded_table(
     x: ArrayLike, W: ArrayLike, support: Any, clip: float | None, where: Where | None, rounding: Array | None
 ) -> Weight:
     """The same for a W that was computed from printed numbers, and so does not show the `rounding` of each row."""

@@ -2,7 +2,7 @@
 
 import hashlib
 from collections.abc import Iterable
-from typing import NamedTuple, TypedDict
+from typing import NamedTuple, NotRequired, TypedDict
 
 from matquad_pipeline.common.arrays import Array
 from matquad_pipeline.core.rule import Rule
@@ -36,6 +36,8 @@ class SeriesHeader(TypedDict):
     fingerprint: str
     kind: str
     support: list[str] | None
+    degree: NotRequired[int]
+    """Only for rational rules."""
 
 
 class Row(NamedTuple):

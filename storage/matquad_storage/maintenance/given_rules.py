@@ -39,7 +39,8 @@ def agree(one: Rule | PreciseRule, other: Rule | PreciseRule) -> bool:
     """Whether two rules can be of one weight: they have the same moments as far as both are exact."""
     if (one.p, one.support) != (other.p, other.support):
         return False
-    degree = min(one.degree, other.degree)
+    if (degree := min(one.degree, other.degree)) < 0:
+        return True
     if isinstance(one, PreciseRule) or isinstance(other, PreciseRule):
         return one is other or _same_moments(one, other, degree)
     return gap_between(one.recurrence, other.recurrence, degree) <= _SAME

@@ -12,12 +12,18 @@ from matquad_pipeline.common.display import Summarised, Summary, counted
 from matquad_pipeline.common.doubt import note
 from matquad_pipeline.common.errors import InputError
 from matquad_pipeline.common.limits import MAX_ZEROS, check_size, flag, positive_integer
-from matquad_pipeline.core.adaptive import Integral, integrate_adaptively, may_be_indeterminate
+from matquad_pipeline.core.adaptive import (
+    Integral,
+    check_arguments,
+    integrate_adaptively,
+    may_be_indeterminate,
+    of_each,
+)
 from matquad_pipeline.core.recurrence import Recurrence
 from matquad_pipeline.core.rule import Rule
 from matquad_pipeline.core.weight import Weight
 from matquad_pipeline.precise_rule import PreciseRule
-from matquad_pipeline.specs.kinds import degree_of
+from matquad_pipeline.specs.kinds import KIND_TABLE, degree_of
 from matquad_pipeline.specs.parsing import is_family
 from matquad_pipeline.specs.written_numbers import require_kept
 
@@ -131,7 +137,8 @@ class Library(Summarised):
             raise InputError(f"degree must be a whole number of at least 0, not {degree!r}.")
         selection = self._select_anew(weight, p, kind, None if digits is None else positive_integer("digits", digits))
         for n in selection.sizes:
-            if degree_of(selection.kind, n) >= degree:
+            is_rational = KIND_TABLE[selection.kind].is_rational
+            if (self._rule_of(selection, n).degree if is_rational else degree_of(selection.kind, n)) >= degree:
                 # A spec is passed on as it was written, since a decimal rule depends on all of its digits.
                 name = weight if isinstance(weight, str) else selection.weight
                 return self.get(name, n, selection.p, selection.kind, digits=selection.digits)
@@ -177,6 +184,7 @@ class Library(Summarised):
         atol: float = 0.0,
         vectorized: bool = False,
         min_n: int = 1,
+        elementwise: bool = False,
     ) -> Integral:
         """∫ F W Gᴴ from ever larger stored Gauss rules, until it settles and a much larger rule confirms it.
 
@@ -185,6 +193,10 @@ class Library(Summarised):
         selection = self._select_anew(weight, p, "gauss")
         if not (sizes := selection.sizes):
             raise self._lookup.not_found(selection, 1, "any n")
+        if flag("elementwise", elementwise):
+            check_arguments(F, G, rtol, atol, min_n, sizes[-1])
+            whole = partial(self.integrate, weight, p=p, rtol=rtol, atol=atol, vectorized=True, min_n=min_n)
+            return of_each(whole, F, G, selection.p or 1, vectorized)
         get = cache(partial(self._rule_of, selection))
         found = integrate_adaptively(get, sizes, F, G, rtol, atol, vectorized, min_n)
         if not may_be_indeterminate(rule := get(found.n)):

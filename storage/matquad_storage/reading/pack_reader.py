@@ -129,6 +129,7 @@ class Pack:
         return Rule(
             weight=series["weight"],
             kind=series["kind"],
+            exact_to=series.get("degree"),
             nodes=arrays["nodes"],
             multiplicities=multiplicities,
             weights=arrays["weights"],

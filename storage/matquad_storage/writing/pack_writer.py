@@ -99,18 +99,20 @@ def _check_rule(rule: Rule) -> None:
 
 def _series(items: Sequence[Item]) -> tuple[list[SeriesHeader], list[int]]:
     """The distinct series, and the index of each rule's."""
-    known: dict[tuple[str, str, str, tuple[str, ...]], int] = {}
+    known: dict[tuple[str, str, str, tuple[str, ...], int | None], int] = {}
     indices = []
     support: object = None
     ends: tuple[str, ...] = ()
     for rule, fingerprint, _ in items:
         if rule.support is not support:
             support, ends = rule.support, tuple(repr(float(end)) for end in rule.support or ())
-        indices.append(known.setdefault((rule.weight, fingerprint, rule.kind, ends), len(known)))
-    series = [
-        SeriesHeader(weight=weight, fingerprint=fingerprint, kind=kind, support=list(ends) or None)
-        for weight, fingerprint, kind, ends in known
-    ]
+        degree = rule.exact_to if isinstance(rule, Rule) else None
+        indices.append(known.setdefault((rule.weight, fingerprint, rule.kind, ends, degree), len(known)))
+    series = []
+    for weight, fingerprint, kind, ends, degree in known:
+        series.append(SeriesHeader(weight=weight, fingerprint=fingerprint, kind=kind, support=list(ends) or None))
+        if degree is not None:
+            series[-1]["degree"] = degree
     return series, indices
 
 

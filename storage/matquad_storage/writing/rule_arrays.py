@@ -8,7 +8,7 @@ from matquad_pipeline.common.arrays import Array
 from matquad_pipeline.common.node_weights import node_weights, peaks_of
 from matquad_pipeline.core.rule import Rule
 
-from ..format.features import LEAN, RANKS
+from ..format.features import LEAN, RANKS, RATIONAL
 from ..format.pack import FORMAT_1_FIELDS, FORMED, RULE_ARRAYS, Row, arrays_of, rule_digest
 
 # Companion rules change at most this many blocks at the end of a recurrence.
@@ -32,6 +32,8 @@ def rule_arrays(rules: Sequence[Rule], series: Sequence[int], lean: bool) -> tup
     formed = np.array([lean and _can_be_formed(rule) for rule in rules])
     n, nodes, zeros = (np.array([*map(len, numbers[name])]) for name in ("E", "nodes", "root_vectors"))
     features = {RANKS} if (zeros < n * rules[0].p).any() else set()
+    if any(rule.exact_to is not None for rule in rules):
+        features.add(RATIONAL)
     if formed.any():
         features.add(LEAN)
         numbers["peaks"] = [peaks_of(weights) for weights in numbers["weights"]]

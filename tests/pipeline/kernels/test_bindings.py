@@ -25,6 +25,7 @@ def calls():
     x = np.arange(300.0)
     found = {
         "double_double": [(np.ones((2, 8)), np.ones((2, 8)))],
+        "combine_columns": [(np.ones((3, 8)), x[:8], np.ones((3, 8)), x[:8], np.ones((3, 8)))],
         "cauchy_sums": [(x, x[1:], x[1:] - 0.5)],
         "solve_secular": [(x, x + 1)],
     }

@@ -280,9 +280,8 @@ def test_bad_moments_are_refused(M, n, message):
         mq.gauss(mq.from_moments(M), n)
 
 
-@pytest.mark.filterwarnings("ignore:.*nodes uncertain")
 @pytest.mark.parametrize("seed", range(12))
-def test_an_empty_orbital_adds_no_nodes_in_any_basis(seed):
+def test_an_empty_orbital_adds_no_nodes_in_any_basis(seed, recwarn):
     random = np.random.default_rng(seed)
     x, V = (
         np.r_[-20, random.uniform(-4, -0.5, 18)],
@@ -295,10 +294,9 @@ def test_an_empty_orbital_adds_no_nodes_in_any_basis(seed):
     assert rule.integrate(lambda y: y * y) == pytest.approx((V * x * x) @ V.conj().T, abs=1e-7)
 
 
-@pytest.mark.filterwarnings("ignore:.*nodes uncertain")
 @pytest.mark.parametrize("noise", [1e-9, 1e-6, 1e-3])
 @pytest.mark.parametrize("count", [4, 300])
-def test_moments_with_a_stated_noise(noise, count):
+def test_moments_with_a_stated_noise(noise, count, recwarn):
     random = np.random.default_rng(count)
     x, w = random.uniform(-0.9, 0.9, count), random.dirichlet(np.ones(count))
     M = w @ np.polynomial.chebyshev.chebvander(x, 59) + noise * random.uniform(-1, 1, 60)

@@ -12,17 +12,20 @@ from typing import Any
 
 from matquad_pipeline.common.doubt import collected, note
 from matquad_pipeline.common.errors import InputError, MatquadError, suggest
+from matquad_pipeline.core.parts.resolvent import Aim
 from matquad_pipeline.core.weight import Weight
 from matquad_pipeline.families import members
 from matquad_pipeline.files.matrices import read_matrix
 from matquad_pipeline.files.samples import read_moments
 from matquad_pipeline.specs.parsing import is_family
 from matquad_pipeline.weights.changes import composite, thermal
+from matquad_pipeline.weights.combinations.multiple import Aimed
 from matquad_pipeline.weights.distribution import from_distribution
 from matquad_pipeline.weights.from_files import read_points, read_table
 from matquad_pipeline.weights.functions.function import from_factor, from_function
 from matquad_pipeline.weights.moments import from_moments
-from matquad_pipeline.weights.operator import from_operator
+from matquad_pipeline.weights.operators.operator import from_operator
+from matquad_pipeline.weights.operators.spectrum import density_of_states
 
 from ..plan_file import weight_place
 from ..schema import WeightTable
@@ -50,7 +53,10 @@ def own_weights(
             table = definitions[name]
             with _reported_at(weight_place(plan, name)):
                 weight = _changed(_make(table, plan.parent, weights), table, plan.parent)
-                weights[name] = (weight if table.scale == 1 else table.scale * weight).named(name)
+                weight = weight if table.scale == 1 else table.scale * weight
+                if table.poles or table.matsubara:
+                    weight = Aimed(weight, Aim(table.poles, table.matsubara))
+                weights[name] = weight.named(name)
                 # Taking it calls the user's function, whose warnings and errors belong to this table.
                 _ = weights[name].fingerprint
             if live.intersection(table.sum or ()):
@@ -85,8 +91,8 @@ def _make(table: WeightTable, folder: Path, made: Mapping[str, Weight]) -> Weigh
     def located(value: Any) -> Any:
         return list(map(located, value)) if isinstance(value, list) else folder / os.path.expanduser(value)
 
-    def matrix(value: Any) -> Any:
-        return read_matrix(located(value)) if isinstance(value, str) else value
+    def matrix(value: Any, lines: Any = None) -> Any:
+        return read_matrix(located(value), lines) if isinstance(value, str) else value
 
     if table.table is not None:
         return read_table(
@@ -97,15 +103,21 @@ def _make(table: WeightTable, folder: Path, made: Mapping[str, Weight]) -> Weigh
             clip=table.clip,
             quantity=table.quantity,
             lines=table.lines,
+            atol=table.atol,
         )
     if table.points is not None:
         return read_points(located(table.points), table.columns, table.layout, clip=table.clip, lines=table.lines)
     if isinstance(table.moments, str):
-        return from_moments(read_moments(located(table.moments), table.layout, table.lines), table.chebyshev)
+        return from_moments(
+            read_moments(located(table.moments), table.layout, table.lines), table.chebyshev, atol=table.atol
+        )
     if table.moments is not None:
-        return from_moments(table.moments, table.chebyshev)
+        return from_moments(table.moments, table.chebyshev, atol=table.atol)
     if table.operator is not None:
-        return from_operator(matrix(table.operator), matrix(table.block), reorthogonalise=table.reorthogonalise)
+        A = matrix(table.operator, table.lines)
+        if table.block is None:
+            return density_of_states(A, table.probes, table.seed)
+        return from_operator(A, matrix(table.block), reorthogonalise=table.reorthogonalise)
     if table.distribution is not None:
         return from_distribution(parse_distribution(table.distribution))
     if table.family is not None:

@@ -19,9 +19,13 @@ import numpy as np
 from matquad_pipeline.common.comparison import SAME_WEIGHT, gap_between, may_be_rule_of
 from matquad_pipeline.common.doubt import collected
 from matquad_pipeline.common.errors import CorruptLibrary, InputError, MatquadError, RuleNotFound
+from matquad_pipeline.core.parts.density import Density
+from matquad_pipeline.core.parts.masses import WHOLE_LINE, PointSet
+from matquad_pipeline.core.parts.placed import Placed
+from matquad_pipeline.core.parts.resolvent import Resolvent
 from matquad_pipeline.core.recurrence import Recurrence
 from matquad_pipeline.core.rule import Rule
-from matquad_pipeline.core.weight import Weight
+from matquad_pipeline.core.weight import Term, Weight
 from matquad_pipeline.core.zeros import Zeros
 from matquad_pipeline.specs.kinds import KINDS
 from matquad_storage import Archive
@@ -68,6 +72,7 @@ class FrozenWeight(Weight):
             ) from error
         self.name, self.p, self.support, self.rtol = weight.name, weight.p, weight.support, weight.rtol
         self.has_own_zeros, self._nodes_per_block = weight.has_own_zeros, weight.nodes_per_block
+        self.has_values, self.aim = weight.has_values, weight.aim
         is_loose = pickler.met_code or weight.has_loose_digest
         self.digest, self._blocks = self.opened.digest, _first_blocks(self.opened) if is_loose else None
 
@@ -115,6 +120,21 @@ class FrozenWeight(Weight):
 
     def resolved_zeros(self, recurrence: Recurrence) -> Zeros | None:
         return self.opened.resolved_zeros(recurrence)
+
+    def as_terms(self) -> list[Term]:
+        return self.opened.as_terms()
+
+    def as_parts(self) -> list[Placed]:
+        return self.opened.as_parts()
+
+    def as_densities(self) -> list[Density]:
+        return self.opened.as_densities()
+
+    def as_points(self, window: tuple[float, float] = WHOLE_LINE) -> PointSet | None:
+        return self.opened.as_points(window)
+
+    def as_resolvent(self) -> Resolvent | None:
+        return self.opened.as_resolvent()
 
     def recurrence_seconds(self, n: int) -> float:
         return self.opened.recurrence_seconds(n)

@@ -12,6 +12,7 @@ from ...core.block_jacobi import BlockJacobi
 from ...core.parts.density import Density
 from ...core.parts.masses import WHOLE_LINE, PointSet
 from ...core.parts.placed import Placed
+from ...core.parts.resolvent import Resolvent
 from ...core.recurrence import Recurrence, Remainders, block_identities
 from ...core.weight import Weight
 from ...core.zeros import Zeros
@@ -87,6 +88,10 @@ class AffineImage(Derived):
 
     def as_parts(self) -> list[Placed]:
         return [part.mapped(self.scale, self.shift) for part in self.weight.as_parts()]
+
+    def as_resolvent(self) -> Resolvent | None:
+        known = self.weight.as_resolvent()
+        return known and known.mapped(self.scale, self.shift)
 
     def _density(self, x: Array) -> Scaled:
         return self.weight.checked_density((x - self.shift) / self.scale).times(-math.log(abs(self.scale)))

@@ -12,6 +12,7 @@ from ...core.block_jacobi import BlockJacobi, require_mass
 from ...core.parts.density import Density
 from ...core.parts.masses import WHOLE_LINE, PointSet
 from ...core.parts.placed import Placed
+from ...core.parts.resolvent import Aim, Resolvent
 from ...core.recurrence import Recurrence
 from ...core.weight import Term, Weight
 from ...core.zeros import Zeros
@@ -71,6 +72,10 @@ class Multiple(Derived):
     def as_parts(self) -> list[Placed]:
         return [part.times(math.log(self.factor)) for part in self.weight.as_parts()]
 
+    def as_resolvent(self) -> Resolvent | None:
+        known = self.weight.as_resolvent()
+        return known and known.times(self.factor)
+
     def _density(self, x: Array) -> Scaled:
         return self.weight.checked_density(x).times(math.log(self.factor))
 
@@ -85,3 +90,14 @@ class Multiple(Derived):
 def multiple(factor: float, weight: Weight, written: Sequence[float]) -> Weight:
     """factor · W, or W itself if the factor is 1."""
     return weight if factor == 1 else Multiple(factor, weight, written)
+
+
+class Aimed(Multiple):
+    """A weight with an `aim`, which is part of its fingerprint."""
+
+    def __init__(self, weight: Weight, aim: Aim) -> None:
+        super().__init__(1, weight)
+        self.name, self.aim = weight.name, aim
+
+    def content(self) -> tuple[Any, ...]:
+        return *(self.aim or ()), self.weight.digest

@@ -19,6 +19,7 @@ from ...core.block_jacobi import BlockJacobi
 from ...core.parts.density import Density
 from ...core.parts.masses import OTHER_ROUNDING, WHOLE_LINE, PointSet, summed
 from ...core.parts.placed import Placed
+from ...core.parts.resolvent import Resolvent
 from ...core.recurrence import Recurrence
 from ...core.weight import Term, Weight
 from ...core.zeros import Zeros
@@ -26,6 +27,7 @@ from ...lanczos.block_lanczos import jacobi_of_sum
 from ..computed_points import ComputedPoints
 from ..functions.mesh import jacobi_of_density
 from ..own_weight import OwnWeight
+from ..resolvent import resolvent_of_sum
 from .terms import all_point_masses, as_weight, exact_sum, with_one_list
 
 if TYPE_CHECKING:
@@ -148,6 +150,9 @@ class Sum(OwnWeight):
 
     def as_parts(self) -> list[Placed]:
         return [part for addend in self._addends for part in addend.as_parts()]
+
+    def as_resolvent(self) -> Resolvent | None:
+        return resolvent_of_sum(self._addends)
 
     def _density(self, x: Array) -> Scaled:
         return total([addend.checked_density(x) for addend in self._addends])

@@ -8,18 +8,20 @@ from typing import Any
 
 import numpy as np
 
-from ..common.arrays import EPS, Array, adjoint, as_numbers
-from ..common.doubt import note, reporting
-from ..common.errors import InputError
-from ..common.limits import check_size, flag, require_memory
-from ..common.semidefinite import real_if_possible
-from ..core.block_jacobi import BlockJacobi
-from ..core.recurrence import Recurrence
-from ..core.weight import Weight
-from ..files.matrices import read_matrix
-from ..lanczos.block_lanczos import Lanczos, safe_unit
-from ..lanczos.site_errors import loss_of_orthogonality
-from .discrete import Discrete
+from ...common.arrays import EPS, Array, adjoint, as_numbers
+from ...common.doubt import note, reporting
+from ...common.errors import InputError
+from ...common.limits import check_size, flag, require_memory
+from ...common.semidefinite import real_if_possible
+from ...core.block_jacobi import BlockJacobi
+from ...core.recurrence import Recurrence
+from ...core.weight import Weight
+from ...files.lines import Lines
+from ...files.matrices import read_matrix
+from ...lanczos.block_lanczos import Lanczos, safe_unit
+from ...lanczos.site_errors import loss_of_orthogonality
+from ..discrete import Discrete
+from .products import as_operator
 
 # The rounding of A's entries blurs an invariant subspace, so a breakdown leaves more than rounding behind.
 _BREAKDOWN = 1e-11
@@ -29,35 +31,22 @@ _MAX_PRECISE_ENTRIES = 10**6
 
 
 @reporting
-def from_operator(A: Any, B: Any, *, reorthogonalise: bool = True) -> Weight:
+def from_operator(A: Any, B: Any, *, reorthogonalise: bool = True, lines: Lines | None = None) -> Weight:
     """The weight with ∫f dW = Bᴴ f(A) B.
 
     A is symmetric or Hermitian: an array, a sparse matrix, a `LinearOperator`, or the path of a file such as `.mtx`.
     B is a vector or has p columns, and may be a path too. Without `reorthogonalise`, three blocks of vectors are kept
     and not n. Integrals then stay right, but a node that has converged may come again, and share its weight.
     """
-    from scipy import sparse
-    from scipy.sparse.linalg import LinearOperator
-
     reorthogonalise = flag("reorthogonalise", reorthogonalise)
-    A, B = _read(A), _read(B)
-    if hasattr(A, "tocsr"):
-        A = sparse.csr_array(A, copy=True)
-        A.sum_duplicates()
-        A.data = as_numbers("The stored entries of A", A.data)
-    elif not isinstance(A, LinearOperator):
-        A = real_if_possible(as_numbers("A", A))
-    if len(A.shape) != 2 or A.shape[0] != A.shape[1]:
-        raise InputError(f"A must be a square matrix, not of shape {A.shape}.")
+    if isinstance(B, str | os.PathLike):
+        B = read_matrix(B, None if isinstance(A, str | os.PathLike) else lines)
     B = real_if_possible(as_numbers("B", B.toarray() if hasattr(B, "toarray") else B))
+    A = as_operator(A, len(B) if B.ndim else None, lines)
     if B.ndim not in (1, 2) or len(B) != A.shape[0] or not B.size:
         size = A.shape[0]
         raise InputError(f"A has order {size}, so B must have shape ({size},) or ({size}, p), not {B.shape}.")
     return Operator(A, B.reshape(len(B), -1), reorthogonalise)
-
-
-def _read(matrix: Any) -> Any:
-    return read_matrix(matrix) if isinstance(matrix, str | os.PathLike) else matrix
 
 
 class Operator(Discrete):
@@ -88,6 +77,15 @@ class Operator(Discrete):
                 "iterative solver. The rule is that of a matrix this close to A."
             )
 
+    @property
+    def matrix(self) -> Any:
+        """A, made symmetric if it was only nearly so."""
+        return self._A
+
+    @property
+    def is_complex(self) -> bool:
+        return self._is_complex
+
     def content(self) -> tuple[Any, ...]:
         A, method = self._given, () if self._reorthogonalise else ("not reorthogonalised",)
         if hasattr(A, "indptr"):
@@ -97,7 +95,7 @@ class Operator(Discrete):
     @cached_property
     def _sketch(self) -> Array:
         """Products with fixed random vectors, which are all that can be known of a `LinearOperator`."""
-        return _product(self._A, np.random.RandomState(0).standard_normal((len(self._B), 4)))
+        return product(self._A, np.random.RandomState(0).standard_normal((len(self._B), 4)))
 
     def shortfall(self, jacobi: BlockJacobi) -> str:
         if (dimension := sum(jacobi.shape)) == len(self._B):
@@ -158,9 +156,9 @@ class Operator(Discrete):
             if self._has_entries:
                 image = self._A @ X
             elif np.iscomplexobj(X) and not self._is_complex:  # A real operator may drop an imaginary part.
-                image = _product(self._A, X.real) + 1j * _product(self._A, X.imag)
+                image = product(self._A, X.real) + 1j * product(self._A, X.imag)
             else:
-                image = _product(self._A, X)
+                image = product(self._A, X)
             return np.asarray(adjoint(image if unit == 1 else unit * image), Q.dtype, order="C")
 
         floor = max(_BREAKDOWN, 10 * self._noise)
@@ -173,7 +171,7 @@ class Operator(Discrete):
         return float(n * (2e-4 + 2e-9 * entries * self.p + 1e-9 * len(self._B) * kept * self.p))
 
 
-def _product(A: Any, X: Array) -> Array:
+def product(A: Any, X: Array) -> Array:
     """AX for a user's operator, which may overwrite its argument or reuse its result."""
     return as_numbers("A times a vector", A @ X.copy())
 
@@ -182,12 +180,12 @@ def _probe(A: Any, is_exact: bool) -> tuple[bool, float, float, float]:
     """From products with random vectors: whether A is complex, its size, and its relative asymmetry and noise."""
     chance = np.random.default_rng(0)
     X = [chance.standard_normal((A.shape[0], 1)) for _ in range(2 if A.shape[0] > 1000 else 6)]
-    images = [_product(A, x) for x in X]
+    images = [product(A, x) for x in X]
     size = max(float(np.abs(image).max()) for image in images)
     for image in images:
         image /= size or 1
     length = max(float(np.linalg.norm(image)) for image in images) or 1.0
     gram = np.array([[np.vdot(x, image) for image in images] for x in X])
-    noise = 0.0 if is_exact else np.linalg.norm(_product(A, X[0] + X[1]) / (size or 1) - images[0] - images[1])
+    noise = 0.0 if is_exact else np.linalg.norm(product(A, X[0] + X[1]) / (size or 1) - images[0] - images[1])
     is_complex = any(map(np.iscomplexobj, images))
     return is_complex, size, float(np.abs(gram - adjoint(gram)).max()) / length, float(noise) / length

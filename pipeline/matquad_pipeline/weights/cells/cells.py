@@ -8,15 +8,15 @@ from typing import NamedTuple
 import numpy as np
 from numpy.polynomial.legendre import legvander
 
-from ..common.arrays import EPS, Array
-from ..core.parts.density import Density
-from ..core.parts.masses import PointSet
-from ..core.parts.placed import OnIntegers
-from ..weights.discretisation.panels import quick_factors, unit_rule
-from ..weights.functions.memory import remembered
-from ..weights.functions.search.first_grid import FARTHEST_OCTAVE, narrowest
-from ..weights.functions.search.panel_records import has_mass, records
-from ..weights.functions.search.sampling import SAMPLES, STRIP
+from ...common.arrays import EPS, Array
+from ...core.parts.density import Density
+from ...core.parts.masses import PointSet
+from ...core.parts.placed import OnIntegers
+from ..discretisation.panels import quick_factors, unit_rule
+from ..functions.memory import remembered
+from ..functions.search.first_grid import FARTHEST_OCTAVE, narrowest
+from ..functions.search.panel_records import has_mass, records
+from ..functions.search.sampling import SAMPLES, STRIP
 
 # Two samples lie this close to the ends of a cell, so that a step cannot hide there.
 _EDGE = 1e-12
@@ -96,14 +96,17 @@ class PointCells(Cells):
 class DensityCells(Cells):
     """The panels of the search, joined where it has found the density smooth, and cut into so many `parts`."""
 
-    def __init__(self, density: Density, parts: int) -> None:
+    def __init__(self, density: Density, parts: int, *, whole_pieces: bool = False) -> None:
         survey = remembered(density).survey
         self._sampler, panels, pieces = survey.sampler, survey.panels, survey.pieces
         self._panels = panels
         is_joined = np.searchsorted(pieces["left"], panels["left"], "right") > np.searchsorted(
             pieces["right"], panels["left"], "right"
         )
-        starts = np.flatnonzero(~is_joined | (np.arange(len(panels)) % _PANELS_PER_CELL == 0))
+        is_cut = (
+            np.isin(panels["left"], pieces["left"]) if whole_pieces else np.arange(len(panels)) % _PANELS_PER_CELL == 0
+        )
+        starts = np.flatnonzero(~is_joined | is_cut)
         lefts, rights = panels["left"][starts], np.maximum.reduceat(panels["right"], starts)
         is_lost = (panels["faint"] | np.isneginf(panels["log_sizes"])).all(axis=1) & has_mass(panels)
         log_masses = np.where(is_lost | np.isfinite(panels["not_finite_at"]), np.nan, panels["log_masses"].max(axis=1))

@@ -1,0 +1,81 @@
+"""Choosing poles among points z, so that the largest error of the resolvent there is small.
+
+Each pole is first put at the largest error so far. Then they are moved, one at a time, for as long as that lowers the
+largest error.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from ..common.arrays import Array
+from .pencil import Sites
+
+# While poles move, the error is watched at so many points, spread over all scales of the distance from the axis.
+_WATCHED = 48
+# A move must lower the error by this factor. It multiplies the distance from the axis by one of these.
+_GAIN, _STRIDES = 0.98, (1.6, 1.2)
+_MOST_SWEEPS = 4
+
+
+class Choice(NamedTuple):
+    """Poles, by their indices in z, with their sites and the largest error of those."""
+
+    poles: tuple[int, ...]
+    sites: Sites
+    error: float
+
+
+class Chooser:
+    """For the values G at the points z. `sites_of` gives the sites for the poles with some indices."""
+
+    def __init__(self, z: Array, G: Array, sites_of: Callable[[list[int]], Sites]) -> None:
+        self._z, self._G, self._sites_of = z, G, sites_of
+        ranks = np.unique(np.geomspace(1, len(z), _WATCHED).round().astype(int)) - 1
+        is_on_a_line = np.ptp(z.real) == 0
+        self._watched = np.argsort(np.abs(z.imag))[ranks] if is_on_a_line else np.arange(len(z))
+
+    def judged(self, poles: tuple[int, ...]) -> Choice:
+        sites = self._sites_of(list(poles))
+        return Choice(poles, sites, float(self._errors(sites, slice(None)).max()))
+
+    def extended(self, choice: Choice) -> Choice:
+        """With one more pole, at the largest error."""
+        errors = self._errors(choice.sites, slice(None))
+        errors[list(choice.poles)] = -1
+        return self.judged((*choice.poles, int(errors.argmax())))
+
+    def improved(self, choice: Choice, enough: float) -> Choice:
+        """After moves, which stop once the error is small `enough`."""
+        poles, error, tried = choice.poles, self._errors(choice.sites, self._watched).max(), {frozenset(choice.poles)}
+        for stride in _STRIDES:
+            for _ in range(_MOST_SWEEPS):
+                before = poles
+                for k in range(len(poles) if error > enough else 0):
+                    for place in self._neighbours(poles, k, stride):
+                        if frozenset(moved := (*poles[:k], place, *poles[k + 1 :])) not in tried:
+                            tried.add(frozenset(moved))
+                            trial = self._errors(self._sites_of(list(moved)), self._watched).max()
+                            if trial < _GAIN * error:
+                                poles, error = moved, trial
+                                break
+                if poles == before:
+                    break
+        return min(choice, self.judged(poles), key=lambda one: one.error)
+
+    def _neighbours(self, poles: tuple[int, ...], k: int, stride: float) -> list[int]:
+        """The free points nearest to pole k after a stride away from the axis or towards it, or else sideways."""
+        z, pole = self._z, self._z[poles[k]]
+        height, found = abs(pole.imag) or np.abs(z - pole)[z != pole].min(initial=1), []
+        steps = (1j * (stride - 1), 1j * (1 / stride - 1)) + ((stride - 1, 1 - stride) if np.ptp(z.real) else ())
+        for step in steps:
+            distances = np.abs(z - pole - step * height)
+            distances[((z - pole) * np.conj(step)).real <= 0] = np.inf
+            distances[list(poles)] = np.inf
+            found += [int(distances.argmin())] if distances.min() < np.inf else []
+        return found
+
+    def _errors(self, sites: Sites, rows: Array | slice) -> Array:
+        errors = np.abs(sites.resolvent(self._z[rows]) - self._G[rows]).max(axis=(1, 2))
+        return np.where(np.isfinite(errors), errors, np.inf)

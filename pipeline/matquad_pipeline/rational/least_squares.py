@@ -1,0 +1,78 @@
+"""Sites that fit noisy values of a resolvent at all points at once, by the method of Levenberg and Marquardt.
+
+The unknowns are the energies and the couplings themselves, so every step is a physical bath. The derivative by each is
+a function of z times a constant matrix, so the normal equations are the entrywise product of two Gram matrices.
+"""
+
+import numpy as np
+
+from ..common.arrays import Array, adjoint
+from .pencil import Sites
+
+# The fit ends after so many steps, or when a few in a row have gained less than this share.
+_MOST_STEPS, _FEW, _STALLED = 300, 10, 2e-3
+# A site is split into two that lie this share of its distance from the nearest z apart.
+_SPLIT = 0.2
+
+
+def fitted(sites: Sites, z: Array, G: Array, count: int) -> Sites:
+    """Up to `count` sites. They begin as the given ones, of which the heaviest are split. Real couplings stay real."""
+    while len(sites.x) < count:
+        sites = _split(sites, z)
+    damping, costs = 1e-3, [_cost(sites, z, G)]
+    for _ in range(_MOST_STEPS):
+        matrix, gradient = _normal_equations(sites, z, G)
+        scales = np.sqrt(matrix.diagonal() + 1e-12 * matrix.diagonal().max())
+        matrix, gradient = matrix / np.outer(scales, scales), gradient / scales
+        while damping < 1e6:
+            trial = _moved(sites, np.linalg.solve(matrix + damping * np.eye(len(matrix)), gradient) / scales)
+            if (cost := _cost(trial, z, G)) < costs[-1]:
+                break
+            damping *= 5
+        else:
+            break
+        sites, damping, costs = trial, max(damping / 5, 1e-14), [*costs, cost]
+        if len(costs) > _FEW and cost > (1 - _STALLED) * costs[-_FEW]:
+            break
+    order = np.argsort(sites.x)
+    return Sites(sites.x[order], sites.V[:, order])
+
+
+def _split(sites: Sites, z: Array) -> Sites:
+    """The site that counts most at any z, as two that are coupled a little differently."""
+    distances = np.abs(z[:, None] - sites.x).min(axis=0)
+    k = int(((np.abs(sites.V) ** 2).sum(axis=0) / distances).argmax())
+    v, step = sites.V[:, k] / np.sqrt(2), _SPLIT * distances[k]
+    twist = _SPLIT * np.roll(v, 1) * (-1) ** np.arange(len(v)) if len(v) > 1 else 0
+    x, V = np.r_[sites.x, sites.x[k] + step], np.column_stack([sites.V, v + twist])
+    x[k], V[:, k] = x[k] - step, v - twist
+    return Sites(x, V)
+
+
+def _cost(sites: Sites, z: Array, G: Array) -> float:
+    return float(np.linalg.norm(sites.resolvent(z) - G))
+
+
+def _directions(sites: Sites) -> Array:
+    """The changes of one coupling that are unknowns, as rows."""
+    identity = np.eye(len(sites.V))
+    return np.vstack([identity, 1j * identity]) if np.iscomplexobj(sites.V) else identity
+
+
+def _normal_equations(sites: Sites, z: Array, G: Array) -> tuple[Array, Array]:
+    """For the energies, and then the couplings of each site."""
+    columns, directions, count = sites.V.T, _directions(sites), len(sites.x)
+    halves = directions[None, :, :, None] * columns[:, None, None, :].conj()
+    weights = columns[:, :, None] * columns[:, None, :].conj()
+    matrices = np.concatenate([weights, np.concatenate(halves + adjoint(halves))]).reshape(-1, G[0].size)
+    fractions = 1 / (z[:, None] - sites.x)
+    functions = np.hstack([fractions**2, fractions])
+    which = np.r_[np.arange(count), count + np.arange(count).repeat(len(directions))]
+    overlaps = (adjoint(functions) @ functions)[np.ix_(which, which)]
+    projections = adjoint(functions) @ (G - sites.resolvent(z)).reshape(len(z), -1)
+    return overlaps.real * (matrices.conj() @ matrices.T).real, (matrices.conj() * projections[which]).sum(axis=1).real
+
+
+def _moved(sites: Sites, step: Array) -> Sites:
+    count = len(sites.x)
+    return Sites(sites.x + step[:count], sites.V + (step[count:].reshape(count, -1) @ _directions(sites)).T)

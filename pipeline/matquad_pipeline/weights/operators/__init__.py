@@ -1,0 +1,1 @@
+"""Weights given by a Hermitian operator."""
