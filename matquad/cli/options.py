@@ -48,6 +48,14 @@ Quantity = Annotated[
 Lines = Annotated[
     str | None, Option(metavar="A..B", help="Read only these lines of a table, counted from 1, as in 4..6 or '4..'.")
 ]
+Points = Annotated[bool, Option("--points", help="The rows of the file are point masses, not values of a density.")]
+Atol = Annotated[float | None, Option(metavar="A", help="The largest error of an entry of Matsubara data.")]
+
+Poles = Annotated[str | None, Option(metavar="LIST", help="Make a rational rule with these poles, as in 0.5j,-2.")]
+Matsubara = Annotated[
+    float | None,
+    Option(metavar="BETA", help="Make a rational rule that is right at the fermionic frequencies of this beta."),
+]
 
 Exponents = Annotated[
     str | None, Option(metavar="L,R", help="Multiply a function by (x-a)^L (b-x)^R on each interval, as in -0.5,0.")

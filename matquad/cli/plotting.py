@@ -15,6 +15,7 @@ from matquad_storage import open_library
 from ..exports import check_destination, write_whole
 from ..plots import require_matplotlib
 from .options import (
+    Atol,
     Clip,
     Columns,
     Exponents,
@@ -23,14 +24,17 @@ from .options import (
     Layout,
     Lines,
     LogFactor,
+    Matsubara,
     N,
     P,
+    Points,
+    Poles,
     Quantity,
     Rtol,
     Support,
     Vectorized,
 )
-from .sources import FunctionOptions, TableOptions, flags_given, mention_default_p, weight_source
+from .sources import FunctionOptions, TableOptions, aimed, flags_given, mention_default_p, weight_source
 
 ENDINGS = (".png", ".svg", ".pdf")
 _DOTS_PER_INCH = 120
@@ -58,6 +62,10 @@ def plot(
     vectorized: Vectorized = False,
     log_factor: LogFactor = None,
     rtol: Rtol = None,
+    points: Points = False,
+    atol: Atol = None,
+    poles: Poles = None,
+    matsubara: Matsubara = None,
 ) -> None:
     """Draw a weight with the nodes and weights of its rule.
 
@@ -65,13 +73,14 @@ def plot(
     """
     _check_output(output)
     require_matplotlib()
-    kind, table = check_kind(kind), TableOptions(support, columns, layout, clip, quantity, lines)
+    kind, table = check_kind(kind), TableOptions(support, columns, layout, clip, quantity, lines, points, atol)
     function = FunctionOptions(exponents, factor, vectorized, log_factor, rtol)
     if library is None:
-        rule = gauss(weight_source(weight, table, function, output), n, p, kind)
-    elif given := flags_given(table, function):
+        source, kind = aimed(weight_source(weight, table, function, output), p, kind, poles, matsubara)
+        rule = gauss(source, n, p, kind)
+    elif given := flags_given(table, function) + ["--poles"] * bool(poles) + ["--matsubara"] * bool(matsubara):
         raise InputError(
-            f"{given[0]} says how to read a table or a function, but a stored rule is already computed. "
+            f"{given[0]} says how to compute a rule, but a stored rule is already computed. "
             "Leave it out, or leave out --library."
         )
     else:

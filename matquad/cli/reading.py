@@ -24,6 +24,7 @@ from matquad_storage import Library, open_library, stored_bytes
 from ..exports import Rules
 from .formats import protect_input, writer
 from .options import (
+    Atol,
     Clip,
     Columns,
     Digits,
@@ -36,15 +37,18 @@ from .options import (
     LibraryArgument,
     Lines,
     LogFactor,
+    Matsubara,
     Output,
     P,
+    Points,
+    Poles,
     Quantity,
     Rtol,
     Support,
     Vectorized,
     WeightArgument,
 )
-from .sources import FunctionOptions, TableOptions, mention_default_p, weight_source
+from .sources import FunctionOptions, TableOptions, aimed, mention_default_p, weight_source
 from .terminal import say, show_columns, show_json, show_paragraph
 
 _N = Option("-n", metavar="N", help="The size of the rule, which has n*p zeros. Or several: 1..20,64.")
@@ -73,6 +77,10 @@ def rule(
     vectorized: Vectorized = False,
     log_factor: LogFactor = None,
     rtol: Rtol = None,
+    points: Points = False,
+    atol: Atol = None,
+    poles: Poles = None,
+    matsubara: Matsubara = None,
     form: FormatName = None,
     output: Output = None,
     identifier: Identifier = None,
@@ -91,8 +99,9 @@ def rule(
         raise InputError(f"--at-most is for Gauss rules, not for --kind {kind}. Leave out one of the two.")
     if at_most and digits is not None:
         raise InputError("--at-most is for float64 rules, not for --digits. Leave out one of the two.")
-    table = TableOptions(support, columns, layout, clip, quantity, lines)
+    table = TableOptions(support, columns, layout, clip, quantity, lines, points, atol)
     source = weight_source(weight, table, FunctionOptions(exponents, factor, vectorized, log_factor, rtol), output)
+    source, kind = aimed(source, p, kind, poles, matsubara)
     found: Rules
     if digits is not None:
         found = _one_or_each(lambda size: precise(source, size, p, digits, kind), sizes, kind)

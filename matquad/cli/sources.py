@@ -9,10 +9,13 @@ from fractions import Fraction
 from pathlib import Path
 from typing import NamedTuple
 
+from matquad_pipeline.api import resolve
 from matquad_pipeline.common.errors import InputError
+from matquad_pipeline.core.parts.resolvent import Aim
 from matquad_pipeline.core.weight import Weight
 from matquad_pipeline.specs.family_table import FAMILIES
 from matquad_pipeline.specs.parsing import is_family
+from matquad_pipeline.weights.combinations.multiple import Aimed
 from matquad_pipeline.weights.from_files import read_points, read_table
 from matquad_pipeline.weights.functions.function import from_factor, from_function
 
@@ -90,6 +93,18 @@ def _file_weight(path: str, table: TableOptions) -> Weight:
     if stray := flags_given(TableOptions(support=support, quantity=quantity, atol=atol)):
         raise InputError(f"{stray[0]} is for a table of a density, not for --points. Leave it out.")
     return read_points(path, columns, layout, clip=clip, lines=lines)
+
+
+def aimed(
+    source: Weight | str, p: int | None, kind: str, poles: str | None, beta: float | None
+) -> tuple[Weight | str, str]:
+    """The weight and the kind of rule, which is rational if there are poles, a β or Matsubara data."""
+    if poles is None and beta is None:
+        is_resolvent = isinstance(source, Weight) and source.as_resolvent()
+        return source, "rational" if is_resolvent and kind == "gauss" else kind
+    if kind not in ("gauss", "rational"):
+        raise InputError(f"--poles and --matsubara make a rational rule, not one of --kind {kind}.")
+    return Aimed(resolve(source, 1, p)[0], Aim.of(None if poles is None else poles.split(","), beta)), "rational"
 
 
 def mention_default_p(found: Rules, p: int | None) -> None:

@@ -1,8 +1,6 @@
 """The keys of a plan file, their types, and which of them go together."""
 
-import cmath
 import math
-from contextlib import suppress
 from itertools import pairwise
 from typing import Annotated, Any, TypeVar
 
@@ -19,6 +17,7 @@ from pydantic import (
 
 from matquad_pipeline.common.display import format_bytes
 from matquad_pipeline.common.errors import InputError, suggest
+from matquad_pipeline.core.parts.resolvent import Aim
 from matquad_pipeline.decimal_rules.api import check_digits
 from matquad_pipeline.files.quantities import check_quantity
 from matquad_pipeline.specs.kinds import check_kind
@@ -99,17 +98,6 @@ def _positive(number: float, info: ValidationInfo) -> float:
     if not 0 < number < math.inf:
         raise InputError(f"{info.field_name} must be positive and finite, not {number:g}.")
     return number
-
-
-def _poles(value: object) -> tuple[complex, ...]:
-    with suppress(ValueError):
-        if isinstance(value, list) and value and all(type(pole) in (int, float, str) for pole in value):
-            poles = tuple(complex(str(pole).replace(" ", "").replace("i", "j")) for pole in value)
-            if all(map(cmath.isfinite, poles)):
-                return poles
-    raise InputError(
-        f'poles must be a list of numbers, with complex ones in quotes, as in ["0.5j", -2], not {value!r:.60}.'
-    )
 
 
 class PlanTable(BaseModel):
@@ -223,8 +211,8 @@ class WeightTable(PlanTable):
     probes: int = 32
     seed: int = 0
     atol: float = 0.0
-    poles: Annotated[tuple[complex, ...], PlainValidator(_poles)] = ()
-    matsubara: Annotated[float, AfterValidator(_positive)] = 0.0
+    poles: Any = None
+    matsubara: float | None = None
     p: int | None = None
     scale: Annotated[float, AfterValidator(_positive)] = 1.0
 
@@ -260,8 +248,8 @@ class WeightTable(PlanTable):
             given - {kind, *options, *CHANGES, "poles", "matsubara", *(["vectorized"] if self.times else [])}
         ):
             raise InputError(f"{stray[0]} does not go with this {kind} key, whose options are: {', '.join(options)}.")
-        if {"poles", "matsubara"} <= given:
-            raise InputError("poles fixes the poles, and matsubara has them chosen. Give one of the two.")
+        if given & {"poles", "matsubara"}:
+            Aim.of(self.poles, self.matsubara)
         if given & {"probes", "seed"}:
             if given & {"block", "reorthogonalise"}:
                 raise InputError("probes and seed ask for the density of states, which has no block.")

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..common.arrays import EPS, Array, as_numbers
-from .lost_digits import LostDigits, root_sum_of_squares
+from ..common.lost_digits import LostDigits, root_sum_of_squares
 from .orthonormal import derivative_order, require_finite
 from .recurrence import Recurrence
 

@@ -16,7 +16,7 @@ from numpy.typing import ArrayLike
 
 from ..common.arrays import EPS, Array, adjoint, as_numbers
 from ..common.errors import AccuracyError, InputError
-from .lost_digits import NOTICEABLE, LostDigits
+from ..common.lost_digits import NOTICEABLE, LostDigits
 
 # The coefficients are changed by up to this share, so that the estimate is a few times the effect of rounding.
 _CHANGE = 3 * EPS

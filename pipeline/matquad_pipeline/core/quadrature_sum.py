@@ -16,7 +16,7 @@ from ..common.arrays import EPS, Array, as_numbers
 from ..common.doubt import note
 from ..common.errors import InputError
 from ..common.limits import flag
-from .lost_digits import NOTICEABLE
+from ..common.lost_digits import NOTICEABLE
 
 Integrand: TypeAlias = Callable[[Any], Any] | ArrayLike
 

@@ -100,7 +100,7 @@ def json_grid(path: FilePath, text: str, lines: Lines | None) -> Grid | None:
         cells = [row.get(name) for name in header] if isinstance(row, dict) else row if isinstance(row, list) else [row]
         if not cells or not all(isinstance(cell, str) for cell in cells):
             raise InputError(f"{path}, row {at}: expected a list of numbers, not {json.dumps(row):.60}.")
-        texts.append("\t".join(" ".join(cell.split()) for cell in cells))
+        texts.append("\t".join(" ".join(str(cell).split()) for cell in cells))
     grid = parse(str(path), "\n".join(texts), lines, separator="\t", unit="row")
     return replace(grid, names=header, heading=" ".join(header)) if header else grid
 

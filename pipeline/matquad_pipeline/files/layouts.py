@@ -14,6 +14,10 @@ _SHAPES = ("upper", "lower", "full", "diagonal")
 LAYOUTS = (*_SHAPES, "upper_complex", "lower_complex", "full_complex", "diagonal_complex")
 _USUAL = ("upper", "full", "upper_complex", "full_complex")
 
+_PAIRS = (
+    ' For the two parts of a retarded function, set quantity="retarded", or at Matsubara frequencies '
+    'quantity="matsubara".'
+)
 _PART = re.compile(r"(?i:real|imag)|(?<![A-Za-z])(?:[Rr]e|[Ii]m|RE|IM)(?![a-z]{2})")
 _ENTRY = re.compile(r"(\D*)(?:(\d)(\d)|(\d+)[_, ]+(\d+))(\D*)")
 
@@ -67,7 +71,7 @@ def choose(
         return ColumnLayout(named)
     if in_pairs and count == 2 and parts not in (["re", "re"], ["im", "im"]):
         return ColumnLayout([Slot(0, 0), Slot(0, 0, True)][:: -1 if parts == ["im", "re"] else 1])
-    other = "" if in_pairs or count % 2 else ' For the two parts of a retarded function, set quantity="retarded".'
+    other = "" if in_pairs or count % 2 else _PAIRS
     if named or (any(parts) and not (in_pairs and parts == ["re", "im"] * (count // 2))):
         raise InputError(
             f"{source}: the names {', '.join(names)} do not settle which entry each column holds.{other} "

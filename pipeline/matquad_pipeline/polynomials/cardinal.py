@@ -10,8 +10,8 @@ from numpy.typing import ArrayLike
 
 from ..common.arrays import EPS, Array, as_numbers, read_only
 from ..common.errors import InputError
+from ..common.lost_digits import NOTICEABLE, LostDigits, root_sum_of_squares
 from ..core.interpolant import MAGNIFIED, Accuracy, Interpolant
-from ..core.lost_digits import NOTICEABLE, LostDigits, root_sum_of_squares
 from ..core.orthonormal import require_finite
 from ..core.recurrence import Recurrence
 from ..solver.solve import eigenvectors

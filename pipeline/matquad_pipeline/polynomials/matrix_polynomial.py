@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from ..common.arrays import EPS, Array, as_numbers, read_only
 from ..common.doubt import note
 from ..common.errors import InputError
-from ..core.lost_digits import NOTICEABLE
+from ..common.lost_digits import NOTICEABLE
 from ..core.orthonormal import derivative_order
 from .divisibility import divides_on_the_right
 from .jordan import jordan_chains

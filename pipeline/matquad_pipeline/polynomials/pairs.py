@@ -6,7 +6,7 @@ from numpy.typing import ArrayLike
 from ..common.arrays import EPS, Array, as_numbers
 from ..common.doubt import note
 from ..common.errors import InputError
-from ..core.lost_digits import NOTICEABLE
+from ..common.lost_digits import NOTICEABLE
 
 
 def as_pair(X: ArrayLike, T: ArrayLike) -> tuple[Array, Array]:

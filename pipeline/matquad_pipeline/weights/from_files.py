@@ -111,11 +111,7 @@ def _has_a_total(samples: FileSamples) -> bool:
     """Whether the first or the last is the sum of the others, to within what printing to a few digits leaves."""
     columns = _columns_of(samples)
     gaps = (np.abs(2 * columns[:, k] - columns.sum(axis=1)).max() for k in (0, -1))
-    return (
-        columns.shape[1] > 2
-        and np.count_nonzero(columns.any(axis=0)) > 2
-        and min(gaps) <= _PRINTED * np.abs(columns).max()
-    )
+    return bool(np.count_nonzero(columns.any(axis=0)) > 2 and min(gaps) <= _PRINTED * np.abs(columns).max())
 
 
 def _at_frequencies(samples: FileSamples, quantity: str) -> str:

@@ -41,8 +41,8 @@ def from_resolvent(z: ArrayLike, G: ArrayLike, *, atol: float = 0.0) -> Weight:
     check_size(1, values.shape[1])
     if not points.imag.all():
         raise InputError(
-            f"z = {points[points.imag == 0][0].real:g} lies on the real axis. For Matsubara frequencies ω, give z = 1j*ω; "
-            "for values on the real axis, use from_table."
+            f"z = {points[points.imag == 0][0].real:g} lies on the real axis. For Matsubara frequencies ω, give "
+            "z = 1j*ω; for values on the real axis, use from_table."
         )
     if not (isinstance(atol, numbers.Real) and 0 <= atol < math.inf):
         raise InputError(f"atol must be a number from 0 up, the largest error of an entry, not {atol!r}.")
@@ -114,8 +114,8 @@ class KnownResolvent(Weight):
 
     def recurrence(self, n: int) -> Recurrence:
         raise InputError(
-            f"{self.name} is known only by values of its resolvent, which do not determine its moments. It has rational "
-            'rules alone: use mq.rational, or kind = "rational" in a plan.'
+            f"{self.name} is known only by values of its resolvent, which do not determine its moments. It has "
+            'rational rules alone: use mq.rational, or kind = "rational" in a plan.'
         )
 
 

@@ -55,7 +55,7 @@ def own_weights(
                 weight = _changed(_make(table, plan.parent, weights), table, plan.parent)
                 weight = weight if table.scale == 1 else table.scale * weight
                 if table.poles or table.matsubara:
-                    weight = Aimed(weight, Aim(table.poles, table.matsubara))
+                    weight = Aimed(weight, Aim.of(table.poles, table.matsubara))
                 weights[name] = weight.named(name)
                 # Taking it calls the user's function, whose warnings and errors belong to this table.
                 _ = weights[name].fingerprint

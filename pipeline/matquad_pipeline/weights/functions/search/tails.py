@@ -16,6 +16,8 @@ from .sampling import Sampler
 # the first number, and goes on to the end if the last slope is within the second.
 STEP = 4.0
 _STEADY, _GOES_ON = 1e-3, 0.1
+# A slope that falls by less than the first number may do so by rounding. Falls that agree to the second are the same.
+_NO_FALL, _EVEN = 1e-10, 1e-4
 # Polynomials may grow by this power of x, and there is still nothing in a tail that is left off.
 _ANY_DEGREE = 1e9
 _OCTAVES_AT_ONCE = 32
@@ -37,8 +39,17 @@ def tail_power(logs: Array, *, to_the_end: bool = True) -> float | None:
         changes = np.nan_to_num(np.abs(np.diff(slopes)), nan=np.inf)
     if not changes.min(initial=np.inf) < _STEADY:
         return None
+    if _is_lognormal(slopes):
+        return None
     power = float(slopes[changes.argmin() + 1])
     return round(power, 3) + 0.0 if not to_the_end or abs(slopes[-1] - power) < _GOES_ON else None
+
+
+def _is_lognormal(slopes: Array) -> bool:
+    """Whether the slope falls by the same amount at each step. However slowly it does, all moments then exist."""
+    with np.errstate(invalid="ignore"):
+        falls = -np.diff(slopes)
+        return bool(len(falls) > 1 and falls.min() > _NO_FALL and np.ptp(falls) < _EVEN * falls.min())
 
 
 def highest_degree(name: str, n: int, power: float, towards: str) -> int:

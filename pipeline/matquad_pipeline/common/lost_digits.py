@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ..common.arrays import Array
-from ..common.display import counted
-from ..common.doubt import note
+from .arrays import Array
+from .display import counted
+from .doubt import note
 
 NOTICEABLE = 1e-8
 """A relative error above this draws a warning."""
