@@ -24,9 +24,10 @@ class Stepper {
         Index done = 0;
         for (; done < E.size(); ++done) {
             const Small previous = by_entry(r, [&](Index i, Index j) { return D(done, i, j); });
-            const Small diagonal = multiply(previous);
+            // All of ZQᴴ is taken out of Z. Its skew part is only rounding, but left in, it may grow at each step.
+            const Small overlap = multiply(previous), diagonal = hermitian(r, overlap, process_.is_complex);
             Small coupling;
-            if (!orthonormalise(project(diagonal), weak * max(size_of(diagonal), size_of(previous)), coupling)) break;
+            if (!orthonormalise(project(overlap), weak * max(size_of(diagonal), size_of(previous)), coupling)) break;
             for (Index i = 0; i < r; ++i) {
                 std::copy_n(diagonal[i].begin(), r, E[done][i].begin());
                 std::copy_n(coupling[i].begin(), r, D[done + 1][i].begin());
@@ -69,9 +70,9 @@ class Stepper {
         }
     }
 
-    /// The Hermitian product ABᴴ, where `make(c, A, B)` gives the columns of both from c on.
+    /// The product ABᴴ, where `make(c, A, B)` gives the columns of both from c on.
     /// It is summed in runs, so that rounding does not grow with the number of points.
-    template <class Function>
+    template <bool IS_HERMITIAN, class Function>
     Small gram(Function make) const {
         constexpr Index RUN = 256 * LANES;
         const Index r = rows(), m = process_.x.size();
@@ -79,27 +80,29 @@ class Stepper {
         for (Index first = 0; first < m; first += RUN) {
             std::array<Columns, ROOM> sums;
             MATQUAD_UNROLLED for (Index i = 0; i < r; ++i) {
-                MATQUAD_UNROLLED for (Index j = 0; j <= i; ++j) sums[i][j] = 0.0;
+                MATQUAD_UNROLLED for (Index j = 0; j < (IS_HERMITIAN ? i + 1 : r); ++j) sums[i][j] = 0.0;
             }
             for (Index c = first; c < min(first + RUN, m); c += LANES) {
                 Columns A, B;
                 make(c, A, B);
                 MATQUAD_UNROLLED for (Index i = 0; i < r; ++i) {
-                    MATQUAD_UNROLLED for (Index j = 0; j <= i; ++j) sums[i][j] = fma(A[i], B[j], sums[i][j]);
+                    MATQUAD_UNROLLED for (Index j = 0; j < (IS_HERMITIAN ? i + 1 : r); ++j) sums[i][j] =
+                        fma(A[i], B[j], sums[i][j]);
                 }
             }
             MATQUAD_UNROLLED for (Index i = 0; i < r; ++i) {
-                MATQUAD_UNROLLED for (Index j = 0; j <= i; ++j) G[i][j] += total(sums[i][j]);
+                MATQUAD_UNROLLED for (Index j = 0; j < (IS_HERMITIAN ? i + 1 : r); ++j) G[i][j] += total(sums[i][j]);
             }
         }
-        return whole_gram(r, G, process_.is_complex);
+        const Small whole = by_entry(r, [&](Index i, Index j) { return IS_HERMITIAN && j > i ? G[j][i] : G[i][j]; });
+        return of_whole_rows(r, whole, process_.is_complex);
     }
 
-    /// Z = Qx − D·before. Returns E = ZQᴴ.
+    /// Z = Qx − D·before. Returns ZQᴴ.
     Small multiply(const Small& D) const {
         const Small minus = by_entry(rows(), [&](Index i, Index j) { return -D[i][j]; });
         const double *x = process_.x.data(), *earlier = before_.data(), *last = Q_.data();
-        return gram([&, next = Z_.data(), m = Z_.shape(1)](Index c, Columns& Z, Columns& Q) {
+        return gram<false>([&, next = Z_.data(), m = Z_.shape(1)](Index c, Columns& Z, Columns& Q) {
             Columns before;
             read(earlier + c, m, before);
             read(last + c, m, Q);
@@ -111,7 +114,7 @@ class Stepper {
     /// Z −= EQ. Returns ZZᴴ.
     Small project(const Small& E) const {
         const Small minus = by_entry(rows(), [&](Index i, Index j) { return -E[i][j]; });
-        return gram([&, last = Q_.data(), next = Z_.data(), m = Z_.shape(1)](Index c, Columns& Z, Columns& same) {
+        return gram<true>([&, last = Q_.data(), next = Z_.data(), m = Z_.shape(1)](Index c, Columns& Z, Columns& same) {
             read(last + c, m, same);
             read(next + c, m, Z);
             add_product(minus, same, Z, next + c, m);

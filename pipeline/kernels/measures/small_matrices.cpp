@@ -3,15 +3,6 @@
 namespace matquad::lanczos {
 namespace {
 
-/// The nearest symmetric matrix, or the nearest real form of a Hermitian one.
-Small hermitian(Index r, const Small& A, bool is_complex) {
-    const auto mean = [&](Index i, Index j) { return (A[i][j] + A[j][i]) / 2; };
-    return by_entry(r, [&](Index i, Index j) {
-        const double sign = i % 2 == j % 2 ? 1 : -1;
-        return is_complex ? (mean(i, j) + sign * mean(i ^ 1, j ^ 1)) / 2 : mean(i, j);
-    });
-}
-
 /// Jacobi's rotations, which leave the eigenvalues on the diagonal of A. Returns the eigenvectors as rows.
 Small diagonalise(Index r, Small& A) {
     constexpr int MOST_SWEEPS = 20;
@@ -55,10 +46,20 @@ Small transposed(Index r, const Small& A) {
 
 }  // namespace
 
-Small whole_gram(Index r, const Small& lower, bool is_complex) {
+Small hermitian(Index r, const Small& A, bool is_complex) {
+    const auto mean = [&](Index i, Index j) { return (A[i][j] + A[j][i]) / 2; };
+    return by_entry(r, [&](Index i, Index j) {
+        const double sign = i % 2 == j % 2 ? 1 : -1;
+        return is_complex ? (mean(i, j) + sign * mean(i ^ 1, j ^ 1)) / 2 : mean(i, j);
+    });
+}
+
+Small of_whole_rows(Index r, const Small& products, bool is_complex) {
     // The real form of a product adds the products of real parts to those of imaginary parts.
-    const double parts = is_complex ? 2 : 1;
-    return hermitian(r, by_entry(r, [&](Index i, Index j) { return parts * lower[max(i, j)][min(i, j)]; }), is_complex);
+    return by_entry(r, [&](Index i, Index j) {
+        const double sign = i % 2 == j % 2 ? 1 : -1;
+        return is_complex ? products[i][j] + sign * products[i ^ 1][j ^ 1] : products[i][j];
+    });
 }
 
 SquareRoot::SquareRoot(Index r, const Small& G, bool is_complex) : r_(r), is_complex_(is_complex), s_{} {

@@ -19,8 +19,11 @@ Small by_entry(Index r, Function f) {
     return A;
 }
 
-/// A Gram matrix from its lower triangle. Of complex rows, it is the real form of theirs.
-Small whole_gram(Index r, const Small& lower, bool is_complex);
+/// The nearest symmetric matrix, or the nearest real form of a Hermitian one.
+Small hermitian(Index r, const Small& A, bool is_complex);
+
+/// The products of rows as they are or, if pairs of rows are complex ones, the real form of the products of those.
+Small of_whole_rows(Index r, const Small& products, bool is_complex);
 
 /// D = G^(1/2) for the Gram matrix G of some rows Z, so that D⁻¹Z has orthonormal rows.
 class SquareRoot {

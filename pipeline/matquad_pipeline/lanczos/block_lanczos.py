@@ -88,10 +88,10 @@ class Lanczos:
         Z = self._times(Q)
         if previous is not None:
             Z -= _mixed(adjoint(previous), self._before)
-        self._E.append(E := hermitian_part(Z @ adjoint(Q)))
+        self._E.append(E := hermitian_part(overlap := Z @ adjoint(Q)))
         # A single vector is never weak beside another, so its predecessor can be freed now.
         neighbours, self._before = [self._before, Q] if len(Q) > 1 else [], Q
-        Z -= _mixed(E, Q)
+        Z -= _mixed(overlap, Q)  # Its skew part is only rounding, but left in, it may grow at each step.
         if len(self._basis):
             self._basis[self._used : self._used + len(Q)] = Q
             self._used += len(Q)

@@ -156,10 +156,9 @@ class Hankel:
         is_standard = standard.excess <= max(self.good_fit, 2 * fit.excess)
         blocks, doubts = list((standard if is_standard else fit).blocks), [0.0] * ((len(fit.blocks) + 1) // 2)
         orders = np.cumsum([block.shape[1] for block in blocks[::2]])
-        # Doubts grow with k, so of a long recurrence most need only a bound: that of the next one. Which are
-        # measured does not depend on n, so neither does the n up to which rules are called good.
+        # Doubts grow with k, so of a long recurrence most need only a bound: that of the next one.
         for k in reversed(range(n := min(len(doubts), self.n))):
-            if k < n - 1 and (k + 1) % (1 << (k // _MEASURED_DOUBTS).bit_length()):
+            if k < n - 1 and k % (n // _MEASURED_DOUBTS + 1):
                 doubts[k] = doubts[k + 1]
             else:
                 doubts[k] = max(1, -self.eigenvalues[0]) / max(self._leading(k + 1)[-orders[k]], 1)

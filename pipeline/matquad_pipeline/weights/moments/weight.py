@@ -175,7 +175,7 @@ class Moments(Weight):
 
     def _recurrence(self, found: Solution) -> Recurrence:
         n, blocks = found.n, found.blocks
-        doubts = np.maximum.accumulate(np.minimum(_NODES_PER_DOUBT * np.array(found.doubts), 1))
+        doubts = _doubts_of_nodes(found)
         self._warn(doubts[:n], found.misfit)
         # Dₙ is no part of the rule, and is left out where it is less certain than the user has been told.
         if len(blocks) % 2 and doubts[n] >= (1 if doubts[n - 1] > DETERMINED else 100 * DETERMINED):
@@ -198,14 +198,25 @@ class Moments(Weight):
         real, imaginary = (part[0].astype(float) for part in self._entries.exact[:2])
         return np.asarray(real + 1j * imaginary if self._entries.is_complex else real)
 
+    def _largest_sure(self, sure: int, unsure: int) -> int:
+        """The largest n between these whose rule draws no warning. A long fit is less sure of its first blocks."""
+        step = 1
+        while sure + 1 < unsure:
+            found = self._solve(n := min(sure + step, (sure + unsure) // 2))
+            if found.n == n and not found.misfit and _doubts_of_nodes(found)[n - 1] <= DETERMINED:
+                sure, step = n, 2 * step
+            else:
+                unsure = n
+        return sure
+
     def _warn(self, doubts: Array, misfit: float) -> None:
-        """A build cuts smaller rules from this recurrence, so the warning says which of those it concerns."""
         if doubts[-1] <= DETERMINED and not misfit:
             return
-        n, sure, entries = len(doubts), np.count_nonzero(doubts <= DETERMINED), self._entries
+        n, entries = len(doubts), self._entries
+        sure = 0 if misfit else self._largest_sure(int(np.count_nonzero(doubts <= DETERMINED)), n)
         fit = f"only to {misfit:.0e} of their size, as no closer weight was found" if misfit else "to their rounding"
         how_far = "as much as" if doubts[-1] == 1 else f"up to {max(doubts[-1], misfit):.0e} of"
-        smaller = f" Rules up to n = {sure} are good to {DETERMINED:.0e}." if 0 < sure < n and not misfit else ""
+        smaller = f" Rules up to n = {sure} are good to {DETERMINED:.0e}." if sure else ""
         known = "are known" if entries.atol else "seem rounded" if entries.printing else "are rounded"
         note(
             f"{self.name} at n = {n}: the moments {known} to {entries.source}, "
@@ -217,3 +228,8 @@ class Moments(Weight):
 
 def _limit(n: int) -> str:
     return f"The largest n that they support is {n}." if n else "They support no rule."
+
+
+def _doubts_of_nodes(found: Solution) -> Array:
+    """For each n, how far rounding can move the nodes, as a share of the largest."""
+    return np.maximum.accumulate(np.minimum(_NODES_PER_DOUBT * np.array(found.doubts), 1))
