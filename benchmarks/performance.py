@@ -4,8 +4,10 @@ import sys
 import tempfile
 from pathlib import Path
 
+import baths
 import libraries
 import operators
+import own_weights
 import scalars
 import solver
 import starting
@@ -41,6 +43,9 @@ SECTIONS = {
     "vanishing": table_of(solver.vanishing_rows),
     "scalars": table_of(scalars.rows),
     "archives": table_of(libraries.archive_rows),
+    "own": own_weights.table,
+    "baths": baths.table,
+    "traces": table_of(operators.trace_rows),
     "tables": lambda: in_new_process(tables.table),
     "operators": operators.table,
     "workers": thousand_workers,

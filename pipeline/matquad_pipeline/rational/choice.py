@@ -17,6 +17,7 @@ _WATCHED = 48
 # A move must lower the error by this factor. It multiplies the distance from the axis by one of these.
 _GAIN, _STRIDES = 0.98, (1.6, 1.2)
 _MOST_SWEEPS = 4
+_SPOILT = 0.1
 
 
 class Choice(NamedTuple):
@@ -39,6 +40,10 @@ class Chooser:
     def judged(self, poles: tuple[int, ...]) -> Choice:
         sites = self._sites_of(list(poles))
         return Choice(poles, sites, float(self._errors(sites, slice(None)).max()))
+
+    def is_spoilt(self, choice: Choice) -> bool:
+        """Whether rounding leaves an error at the poles themselves that counts beside the largest."""
+        return bool(self._errors(choice.sites, np.array(choice.poles)).max() > _SPOILT * choice.error)
 
     def extended(self, choice: Choice) -> Choice:
         """With one more pole, at the largest error."""

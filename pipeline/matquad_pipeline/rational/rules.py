@@ -25,7 +25,7 @@ from .least_squares import fitted
 from .pencil import Sites, pencil_sites
 
 MAX_CHOSEN = 100
-# The pencil loses half the digits, so below this share of the resolvent, errors come from W/q itself.
+# The pencil loses half the digits, which may show below this share of the resolvent.
 _PENCIL_HOLDS = 1e-6
 # An error below this share of the resolvent is rounding. At its own poles, the second draws a warning, and the third
 # a refusal.
@@ -91,17 +91,18 @@ def with_chosen_poles(weight: Weight, n: int | None, z: Array | None, atol: floa
     exact, size = Chooser(z, G, exactly), np.abs(G).max()
 
     def candidates() -> Iterator[tuple[int, Callable[[], Choice]]]:
+        chooser = quick if z.imag.all() else exact
         choice = exact.judged(()) if keep_mass else _no_sites(G)
         while True:
-            chooser = quick if z.imag.all() and choice.error > _PENCIL_HOLDS * size else exact
             if choice.poles or keep_mass:
-                yield len(choice.poles) + keep_mass, lambda: finish(choice)  # noqa: B023
+                yield len(choice.poles) + keep_mass, lambda: finish(choice, chooser)  # noqa: B023
             if len(choice.poles) == len(z) or choice.error <= _ROUNDING * size:
                 return
             choice = chooser.extended(choice)
+            if chooser is quick and quick.is_spoilt(choice):
+                chooser, choice = exact, exact.judged(choice.poles)
 
-    def finish(choice: Choice) -> Choice:
-        chooser = quick if z.imag.all() and choice.error > _PENCIL_HOLDS * size else exact
+    def finish(choice: Choice, chooser: Chooser) -> Choice:
         return exact.judged(chooser.improved(choice, 10 * _ROUNDING * size).poles)
 
     n, choice = _first_that_serves(candidates(), n, atol, weight.name)
@@ -135,7 +136,8 @@ def _of_known(weight: Weight, known: Resolvent, n: int | None, atol: float | Non
             raise InputError(f"The values of {weight.name} cannot be told from zero, given their noise of {noise:.0e}.")
         sites = _real_if_possible(choice.sites, known)
         options = [sites]
-        if choice.error < max(_NOISY * noise, _PENCIL_HOLDS * size):
+        is_rounding = choice.error < _PENCIL_HOLDS * size and chooser.is_spoilt(choice._replace(sites=sites))
+        if is_rounding or choice.error < _NOISY * noise or np.abs(sites.resolvent(z) - G).max() > 2 * choice.error:
             is_lost_in_noise = choice.error > 4 * noise > 0
             options.append(fitted(sites, z, G, min(count * max(rank, 1), 2 * len(sites.x)) if is_lost_in_noise else 0))
         errors = [float(np.abs(one.resolvent(z) - G).max()) for one in options]
