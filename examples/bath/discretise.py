@@ -1,4 +1,4 @@
-"""A bath as a star of sites and as a chain, from a stored rule.
+"""A bath as a star of sites and as a chain, from a stored rational rule.
 
 Run `matquad build examples/bath/plan.toml` first, or give the path of another library that holds the rules.
 """
@@ -10,21 +10,26 @@ import numpy as np
 
 import matquad as mq
 
+BETA = 50
+
 
 def main(location: str | Path) -> None:
     library = mq.open_library(location)
-    rule = library.get("bath", n=3)
+    rule = library.get("bath", n=3, kind="rational")
     print("Star of 6 sites: energy, then the coupling to each level")
     energies, couplings = rule.star()
     print(np.column_stack([energies, couplings.T]).round(6))
     print("\nChain of 3 cells")
-    for k in range(rule.n):
-        print(f"E{k} = {rule.recurrence.E[k].round(6).tolist()}  D{k + 1} = {rule.recurrence.D[k].round(6).tolist()}")
+    couplings = [rule.recurrence.mass_root, *rule.recurrence.D]
+    for k, E in enumerate(rule.recurrence.E):
+        print(f"D{k} = {couplings[k].round(6).tolist()}  E{k} = {E.round(6).tolist()}")
 
-    print("\nError of the hybridisation at z = 0.5i, against the chain of 40 cells")
-    best = library.recurrence("bath").resolvent(0.5j)
-    for n in (2, 4, 8, 16, 32):
-        print(f"n = {n:2}: {np.abs(library.get('bath', n=n).resolvent(0.5j) - best).max():.1e}")
+    print("\nLargest error of the hybridisation at the Matsubara frequencies, against 24 sites")
+    z = 1j * np.pi / BETA * np.arange(1, 400, 2)
+    best = library.get("bath", n=12, kind="rational").resolvent(z)
+    for n in (2, 4, 6, 8):
+        errors = [np.abs(library.get("bath", n, kind=kind).resolvent(z) - best).max() for kind in ("rational", "gauss")]
+        print(f"{2 * n:2} sites: rational {errors[0]:.0e}, Gauss {errors[1]:.0e}")
 
 
 if __name__ == "__main__":

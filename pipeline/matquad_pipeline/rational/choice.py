@@ -38,7 +38,9 @@ class Chooser:
         self._watched = np.argsort(np.abs(z.imag))[ranks] if is_on_a_line else np.arange(len(z))
 
     def judged(self, poles: tuple[int, ...]) -> Choice:
-        sites = self._sites_of(list(poles))
+        return self.of(poles, self._sites_of(list(poles)))
+
+    def of(self, poles: tuple[int, ...], sites: Sites) -> Choice:
         return Choice(poles, sites, float(self._errors(sites, slice(None)).max()))
 
     def is_spoilt(self, choice: Choice) -> bool:

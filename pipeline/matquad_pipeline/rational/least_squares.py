@@ -10,22 +10,28 @@ from ..common.arrays import Array, adjoint
 from .pencil import Sites
 
 # The fit ends after so many steps, or when a few in a row have gained less than this share.
-_MOST_STEPS, _FEW, _STALLED = 300, 10, 2e-3
+_MOST_STEPS, _FEW, _STALLED = 1500, 10, 2e-3
 # A site is split into two that lie this share of its distance from the nearest z apart.
 _SPLIT = 0.2
+# The second derivative along a step is taken over this share of it.
+_PROBE = 0.1
 
 
-def fitted(sites: Sites, z: Array, G: Array, count: int) -> Sites:
-    """Up to `count` sites. They begin as the given ones, of which the heaviest are split. Real couplings stay real."""
+def fitted(sites: Sites, z: Array, G: Array, count: int, enough: float) -> Sites:
+    """Up to `count` sites, moved until their largest error is small `enough` or stalls.
+
+    They begin as the given ones, of which the heaviest are split. Real couplings stay real.
+    """
     while len(sites.x) < count:
         sites = _split(sites, z)
     damping, costs = 1e-3, [_cost(sites, z, G)]
     for _ in range(_MOST_STEPS):
-        matrix, gradient = _normal_equations(sites, z, G)
-        scales = np.sqrt(matrix.diagonal() + 1e-12 * matrix.diagonal().max())
-        matrix, gradient = matrix / np.outer(scales, scales), gradient / scales
+        near = _Linearised(sites, z)
+        if np.abs(G - near.values).max() < enough:
+            break
+        gradient = near.projected(G - near.values)
         while damping < 1e6:
-            trial = _moved(sites, np.linalg.solve(matrix + damping * np.eye(len(matrix)), gradient) / scales)
+            trial = _moved(sites, near.step(gradient, damping))
             if (cost := _cost(trial, z, G)) < costs[-1]:
                 break
             damping *= 5
@@ -59,18 +65,37 @@ def _directions(sites: Sites) -> Array:
     return np.vstack([identity, 1j * identity]) if np.iscomplexobj(sites.V) else identity
 
 
-def _normal_equations(sites: Sites, z: Array, G: Array) -> tuple[Array, Array]:
-    """For the energies, and then the couplings of each site."""
-    columns, directions, count = sites.V.T, _directions(sites), len(sites.x)
-    halves = directions[None, :, :, None] * columns[:, None, None, :].conj()
-    weights = columns[:, :, None] * columns[:, None, :].conj()
-    matrices = np.concatenate([weights, np.concatenate(halves + adjoint(halves))]).reshape(-1, G[0].size)
-    fractions = 1 / (z[:, None] - sites.x)
-    functions = np.hstack([fractions**2, fractions])
-    which = np.r_[np.arange(count), count + np.arange(count).repeat(len(directions))]
-    overlaps = (adjoint(functions) @ functions)[np.ix_(which, which)]
-    projections = adjoint(functions) @ (G - sites.resolvent(z)).reshape(len(z), -1)
-    return overlaps.real * (matrices.conj() @ matrices.T).real, (matrices.conj() * projections[which]).sum(axis=1).real
+class _Linearised:
+    """The normal equations at some sites. The unknowns are the energies, and then the couplings of each site."""
+
+    def __init__(self, sites: Sites, z: Array) -> None:
+        self._sites, self._z, self.values = sites, z, sites.resolvent(z)
+        columns, directions, count = sites.V.T, _directions(sites), len(sites.x)
+        halves = directions[None, :, :, None] * columns[:, None, None, :].conj()
+        weights = columns[:, :, None] * columns[:, None, :].conj()
+        matrices = np.concatenate([weights, np.concatenate(halves + adjoint(halves))]).reshape(-1, weights[0].size)
+        fractions = 1 / (z[:, None] - sites.x)
+        functions = np.hstack([fractions**2, fractions])
+        self._which = np.r_[np.arange(count), count + np.arange(count).repeat(len(directions))]
+        self._functions, self._matrices = adjoint(functions), matrices.conj()
+        overlaps = (self._functions @ functions)[np.ix_(self._which, self._which)]
+        self._matrix = overlaps.real * (self._matrices @ matrices.T).real
+        self._scales = self._matrix.diagonal() + 1e-12 * self._matrix.diagonal().max()
+
+    def projected(self, change: Array) -> Array:
+        """The product of a change of the values with each derivative."""
+        products = self._functions @ change.reshape(len(change), -1)
+        return np.asarray((self._matrices * products[self._which]).sum(axis=1).real)
+
+    def step(self, gradient: Array, damping: float) -> Array:
+        """With its second order, which follows the curved valleys of such fits (Transtrum and Sethna, 2012)."""
+        from scipy.linalg import lu_factor, lu_solve
+
+        factors = lu_factor(self._matrix + np.diag(damping * self._scales), check_finite=False)
+        first = lu_solve(factors, gradient, check_finite=False)
+        ahead, behind = (_moved(self._sites, h * first).resolvent(self._z) for h in (_PROBE, -_PROBE))
+        bend = (ahead + behind - 2 * self.values) / (2 * _PROBE**2)
+        return np.asarray(first - lu_solve(factors, self.projected(bend), check_finite=False))
 
 
 def _moved(sites: Sites, step: Array) -> Sites:

@@ -27,6 +27,8 @@ from .pencil import Sites, pencil_sites
 MAX_CHOSEN = 100
 # The pencil loses half the digits, which may show below this share of the resolvent.
 _PENCIL_HOLDS = 1e-6
+# Least squares then take clean values down to about this share.
+_CLEAN_FIT = 3e-9
 # An error below this share of the resolvent is rounding. At its own poles, the second draws a warning, and the third
 # a refusal.
 _ROUNDING, _AT_POLES, _USELESS = 100 * EPS, 1e-9, 1e-4
@@ -134,14 +136,15 @@ def _of_known(weight: Weight, known: Resolvent, n: int | None, atol: float | Non
         choice = chooser.improved(choice, 10 * max(noise, _ROUNDING * size))
         if not len(choice.sites.x):
             raise InputError(f"The values of {weight.name} cannot be told from zero, given their noise of {noise:.0e}.")
-        sites = _real_if_possible(choice.sites, known)
-        options = [sites]
-        is_rounding = choice.error < _PENCIL_HOLDS * size and chooser.is_spoilt(choice._replace(sites=sites))
-        if is_rounding or choice.error < _NOISY * noise or np.abs(sites.resolvent(z) - G).max() > 2 * choice.error:
-            is_lost_in_noise = choice.error > 4 * noise > 0
-            options.append(fitted(sites, z, G, min(count * max(rank, 1), 2 * len(sites.x)) if is_lost_in_noise else 0))
-        errors = [float(np.abs(one.resolvent(z) - G).max()) for one in options]
-        return Choice(choice.poles, options[int(np.argmin(errors))], min(errors))
+        real = chooser.of(choice.poles, _real_if_possible(choice.sites, known))
+        if choice.error < _NOISY * noise:
+            enough, sites = noise, count * max(rank, 1) if choice.error > 4 * noise else 0
+        elif choice.error < _PENCIL_HOLDS * size and chooser.is_spoilt(choice):
+            enough, sites = max(choice.error / 10, _CLEAN_FIT * size), 0
+        else:
+            enough, sites = 2 * choice.error, 0
+        fit = fitted(real.sites, z, G, min(sites, 2 * len(real.sites.x)), enough)
+        return min(real, chooser.of(choice.poles, fit), key=lambda one: one.error)
 
     n, choice = _first_that_serves(candidates(), n, atol, weight.name)
     return _assembled(weight, _masses(choice.sites), n, -1)

@@ -82,3 +82,17 @@ def test_a_mapped_rule_keeps_a_recurrence_of_its_own(rule):
 def test_a_map_that_makes_no_sense_is_refused(spec, ends, message):
     with pytest.raises(mq.InputError, match=message):
         mq.gauss(spec, 5).mapped(*ends)
+
+
+def test_a_scalar_rule_as_two_vectors():
+    np.testing.assert_allclose(mq.gauss("legendre", 2).scalar(), [[-(3**-0.5), 3**-0.5], [1, 1]])
+    with pytest.raises(mq.InputError, match="2×2"):
+        mq.gauss("matrix_hermite", 2, 2).scalar()
+
+
+@pytest.mark.parametrize("shape", [(2,), (2, 2), (3, 1, 2)])
+def test_many_integrands_at_once(shape):
+    t, M = np.linspace(0, 3, np.prod(shape)).reshape(shape), np.array([[2.0, 1], [1, 1]])
+    weight, right = mq.from_table([0, 1], [M, M]), (np.exp(0.5j * t) * np.sinc(t / 2 / np.pi))[..., None, None] * M
+    np.testing.assert_allclose(mq.gauss(weight, 10).integrate(lambda x: np.exp(1j * x * t), elementwise=True), right, atol=1e-14)
+    np.testing.assert_allclose(mq.integrate(weight, lambda x: np.exp(1j * x * t), elementwise=True).value, right, atol=1e-12)

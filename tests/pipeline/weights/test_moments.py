@@ -302,3 +302,15 @@ def test_moments_with_a_stated_noise(noise, count, recwarn):
     M = w @ np.polynomial.chebyshev.chebvander(x, 59) + noise * random.uniform(-1, 1, 60)
     rule = mq.gauss(mq.from_moments(M, chebyshev=(-1, 1), atol=noise), 30, at_most=True)
     assert rule.integrate(np.exp).item() == pytest.approx(w @ np.exp(x), abs=20 * noise)
+
+
+@pytest.mark.parametrize("asked", [16, 40, 200])
+def test_rules_are_called_good_up_to_the_last_n_that_draws_no_warning(asked):
+    x = 0.85 * np.cos(np.pi * (np.arange(1000) + 0.5) / 1000)
+    weight = mq.from_moments(np.polynomial.chebyshev.chebvander(x, 400).mean(axis=0), chebyshev=(-1, 1))
+    with pytest.warns(mq.MatquadWarning, match="up to n") as caught:
+        mq.gauss(weight, asked)
+    sure = int(str(caught[0].message).split("up to n = ")[1].split()[0])
+    np.testing.assert_allclose(mq.gauss(weight, sure).nodes, 0.85 * np.polynomial.chebyshev.chebpts1(sure), atol=1e-11)
+    with pytest.warns(mq.MatquadWarning):
+        mq.gauss(weight, sure + 1)

@@ -122,3 +122,10 @@ class Twice(stats.rv_continuous):
 def test_refusals_name_the_cause(distribution, message):
     with pytest.raises(mq.MatquadError, match=message):
         mq.gauss(mq.from_distribution(distribution), 5)
+
+
+@pytest.mark.parametrize(("sigma", "scale"), [(270, np.exp(500)), (60, 1.0)])
+def test_moments_that_only_overflow_are_not_said_to_diverge(sigma, scale):
+    with pytest.raises(mq.MatquadError, match=r"float64|underflows") as caught:
+        mq.gauss(mq.from_distribution(stats.lognorm(sigma, scale=scale)), 4)
+    assert "diverges" not in str(caught.value)

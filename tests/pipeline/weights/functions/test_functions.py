@@ -201,3 +201,17 @@ def test_nothing_is_refused():
 def test_bad_exponents_are_refused(exponents, message):
     with pytest.raises(mq.InputError, match=message):
         mq.from_function(math.exp, (0, INF), exponents)
+
+
+@pytest.mark.parametrize("phase", [1, 1j])
+def test_a_long_chain_of_two_bands_whose_couplings_turn(phase):
+    A, B = np.random.default_rng(25).normal(size=(2, 2, 2))
+
+    def W(x):
+        R = A + phase * np.sin(x)[:, None, None] * B
+        return R @ R.conj().swapaxes(1, 2) / 2 + 0.2 * np.eye(2)
+
+    rule = mq.gauss(mq.from_function(W, [(-3, -0.3), (0.5, 2)], vectorized=True), 900)
+    t, w = np.polynomial.legendre.leggauss(200)
+    x, w = np.r_[1.35 * t - 1.65, 0.75 * t + 1.25], np.r_[1.35 * w, 0.75 * w]
+    np.testing.assert_allclose(rule.integrate(lambda x: np.cos(50 * x)), np.tensordot(w * np.cos(50 * x), W(x), 1), atol=1e-12)

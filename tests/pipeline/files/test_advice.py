@@ -1,0 +1,122 @@
+"""Each message that names an option is followed, and must then lead to the right weight."""
+
+import bz2
+import gzip
+import json
+import lzma
+import re
+from functools import partial
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+import matquad as mq
+
+ROWS = "0 1\n1 3\n2 1\n"
+
+
+def mass(weight):
+    return mq.gauss(weight, 1).weights.sum(axis=0).squeeze()
+
+
+def advice(call, option):
+    """The value that the error or the warning of a call first gives an option."""
+    with pytest.raises((mq.InputError, mq.MatquadWarning)) as caught:
+        call()
+    found = re.search(rf"""{option} ?= ?("[^"]+"|'[^']+'|\[[^\]]+\]|[\d.e-]*\d)""", str(caught.value))
+    assert found, caught.value
+    return {option: json.loads(found[1].replace("'", '"'))}
+
+
+def text_of(*columns):
+    return "".join(" ".join(map(repr, row)) + "\n" for row in np.column_stack(columns).tolist())
+
+
+@pytest.mark.parametrize("before", ["3\n", "title\n7\n1 2 3\n", "\n\n5 5 5\n\n", "# a\n2\n# b\n"])
+@pytest.mark.parametrize("after", ["", "\n1 2 3\n", "end of 1 block\n4\n"])
+@pytest.mark.parametrize("newline", ["\n", "\r\n"])
+def test_lines(tmp_path, before, after, newline):
+    (tmp_path / "a.dat").write_text(before + ROWS + after + "9 9 9 9\n", newline=newline)
+    read = partial(mq.read_table, tmp_path / "a.dat")
+    assert_allclose(mass(read(**advice(read, "lines"))), 4)
+
+
+@pytest.mark.parametrize("second", [ROWS, "\n" + ROWS, "0 5\n1 5\n"])
+def test_lines_of_blocks_whose_x_begin_again(save, second):
+    read = partial(mq.read_table, save(ROWS + second))
+    assert_allclose(mass(read(**advice(read, "lines"))), 4)
+
+
+def test_lines_of_an_operator(save):
+    read = partial(mq.from_operator, save("made today\n1\n2 1\n1 2\n"), [1.0, 0.0])
+    assert_allclose(mq.gauss(read(**advice(read, "lines")), 2).nodes, [1, 3])
+
+
+def test_columns_and_layout_of_a_total_with_two_spins(save):
+    x = np.linspace(0, 1, 9)
+    read = partial(mq.read_table, save(text_of(x, 3 + x, 1 + 0 * x, 2 + x)))
+    assert_allclose(mass(read(**advice(read, "columns"))), 3.5)
+    assert_allclose(mass(read(**advice(read, "layout"))), [[3.5, 1], [1, 2.5]])
+
+
+@pytest.mark.parametrize("first", [0, -20])
+def test_quantity_of_matsubara_data(save, first):
+    z = 1j * np.pi / 10 * (2 * np.arange(first, 20) + 1)
+    G = 0.5 / (z - 1) + 1 / (z + 0.5)
+    read = partial(mq.read_table, save(text_of(z.imag, G.real, G.imag)))
+    with pytest.raises(mq.InputError, match='quantity="matsubara"'):
+        read()
+    rule = mq.rational(read(**advice(partial(read, quantity="retarded"), "quantity")), 2)
+    assert_allclose(rule.scalar(), [[-0.5, 1], [1, 0.5]], atol=1e-9)
+
+
+def test_quantity_of_arrays():
+    x = np.linspace(-2, 2, 41)
+    make = partial(mq.from_table, x, 1 / (x + 1j))
+    assert_allclose(mass(make(**advice(make, "quantity"))), np.trapezoid(1 / (x * x + 1), x) / np.pi)
+
+
+def test_clip_is_offered_for_noise_alone():
+    make = partial(mq.from_table, np.arange(4.0), [0, 1, 1, -1e-4])
+    option = advice(make, "clip")
+    with pytest.warns(mq.MatquadWarning, match="changed W most here"):
+        assert_allclose(mass(make(**option)), 2)
+    for values in ([9000, 15000, 100, -9999], [0.5, 1, -0.6, 0.2]):
+        with pytest.raises(mq.InputError) as caught:
+            mq.from_table(np.arange(4.0), values)
+        assert "set clip" not in str(caught.value)
+
+
+def test_levels(save):
+    path = save("-1 0.5\n0 0.25\n0 0.25\n0 0.5\n2 1\n")
+    with pytest.raises(mq.InputError, match="read_points, --points"):
+        mq.read_table(path)
+    assert_allclose(mq.gauss(mq.read_points(path), 3).scalar(), [[-1, 0, 2], [0.5, 1, 1]])
+
+
+@pytest.mark.parametrize("packer", [gzip, bz2, lzma])
+def test_packed_text(tmp_path, packer):
+    (path := tmp_path / "table").write_bytes(packed := packer.compress(ROWS.encode()))
+    assert_allclose(mass(mq.read_table(path)), 4)
+    path.write_bytes(packed[:-9])
+    with pytest.raises(mq.InputError, match="table"):
+        mq.read_table(path)
+
+
+@pytest.mark.parametrize(
+    "text",
+    ["[[0, 1], [1, 3], [2, 1]]", '[{"x": 0, "w": 1}, {"w": 3, "x": 1}, {"x": 2, "w": 1}]', "Fe:d->O:p\n" * 5000 + ROWS],
+    ids=["lists", "objects", "labels"],
+)
+def test_json_and_long_preambles(save, text):
+    assert_allclose(mass(mq.read_table(save(text))), 4)
+
+
+@pytest.mark.parametrize(
+    ("start", "name"), [(b"\x89HDF\r\n\x1a\n", "HDF5"), (b"CDF\x01", "netCDF"), (b"MATLAB 5.0 MAT-file", "MATLAB")]
+)
+def test_files_of_arrays_are_named(tmp_path, start, name):
+    (tmp_path / "data").write_bytes(start + bytes(200))
+    with pytest.raises(mq.InputError, match=f"{name}.*from_table"):
+        mq.read_table(tmp_path / "data")
