@@ -34,7 +34,8 @@ _MAX_PRECISE_ENTRIES = 10**6
 def from_operator(A: Any, B: Any, *, reorthogonalise: bool = True, lines: Lines | None = None) -> Weight:
     """The weight with ∫f dW = Bᴴ f(A) B.
 
-    A is symmetric or Hermitian: an array, a sparse matrix, a `LinearOperator`, or the path of a file such as `.mtx`.
+    A is symmetric or Hermitian: an array, a sparse matrix, the path of a file such as `.mtx` (of which `lines` are
+    read), a function of a vector or a block, or any object with `matvec` or `@`.
     B is a vector or has p columns, and may be a path too. Without `reorthogonalise`, three blocks of vectors are kept
     and not n. Integrals then stay right, but a node that has converged may come again, and share its weight.
     """
