@@ -4,7 +4,6 @@ import sys
 import tempfile
 from pathlib import Path
 
-import baths
 import libraries
 import operators
 import own_weights
@@ -14,6 +13,7 @@ import starting
 import tables
 from harness import Row, in_new_process, machine, markdown_table, rewrite_page
 
+import baths
 from matquad_flows.dispatch.batches import LONGEST_SECONDS
 
 

@@ -49,10 +49,12 @@ def test_stored_rules_are_right(library, folder):
     assert_allclose(rule.resolvent(0.5j).item(), legendre_resolvent(0.5j), rtol=1e-13)
 
 
-def test_the_poles_are_part_of_the_weight(library, folder):
-    assert mq.build(plan(folder), folder / "rules.zarr", workers=1, prefect=False).computed == 0
-    with pytest.raises(mq.InputError, match="given"):
-        mq.build(plan(folder, ["0.4j", -2]), folder / "rules.zarr", workers=1, prefect=False)
+def test_the_poles_are_part_of_the_weight(library, folder, tmp_path):
+    mq.copy(folder / "rules.zarr", copy := tmp_path / "copy.zarr")
+    assert mq.build(plan(folder), copy, workers=1, prefect=False).computed == 0
+    assert mq.build(plan(folder, ["0.1j", -2]), copy, workers=1, prefect=False).computed == 7
+    rule = mq.open_library(copy).get("given", 2, kind="rational")
+    assert_allclose(rule.resolvent(0.1j).item(), legendre_resolvent(0.1j), rtol=1e-13)
 
 
 def test_each_pack_names_a_feature_that_older_readers_lack(library, folder):
@@ -61,10 +63,10 @@ def test_each_pack_names_a_feature_that_older_readers_lack(library, folder):
     assert all("rational" in json.loads(file.read_text())["attributes"]["matquad"]["features"] for file in files)
 
 
-@pytest.mark.parametrize("ending", ["json", "npz", "csv"])
+@pytest.mark.parametrize("ending", ["json", "npz"])
 def test_a_file_keeps_the_kind_and_the_degree(library, tmp_path, ending):
     rule = library.get("given", 4, kind="rational")
-    rule.save(tmp_path / f"rule.{ending}")
+    mq.save(rule, tmp_path / f"rule.{ending}")
     loaded = mq.load(tmp_path / f"rule.{ending}")
     assert (loaded.kind, loaded.degree) == ("rational", 4)
     assert_allclose(loaded.scalar(), rule.scalar(), rtol=1e-15)

@@ -94,5 +94,9 @@ def test_a_scalar_rule_as_two_vectors():
 def test_many_integrands_at_once(shape):
     t, M = np.linspace(0, 3, np.prod(shape)).reshape(shape), np.array([[2.0, 1], [1, 1]])
     weight, right = mq.from_table([0, 1], [M, M]), (np.exp(0.5j * t) * np.sinc(t / 2 / np.pi))[..., None, None] * M
-    np.testing.assert_allclose(mq.gauss(weight, 10).integrate(lambda x: np.exp(1j * x * t), elementwise=True), right, atol=1e-14)
-    np.testing.assert_allclose(mq.integrate(weight, lambda x: np.exp(1j * x * t), elementwise=True).value, right, atol=1e-12)
+    np.testing.assert_allclose(
+        mq.gauss(weight, 10).integrate(lambda x: np.exp(1j * x * t), elementwise=True), right, atol=1e-14
+    )
+    np.testing.assert_allclose(
+        mq.integrate(weight, lambda x: np.exp(1j * x * t), elementwise=True).value, right, atol=1e-12
+    )

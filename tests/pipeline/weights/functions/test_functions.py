@@ -214,4 +214,6 @@ def test_a_long_chain_of_two_bands_whose_couplings_turn(phase):
     rule = mq.gauss(mq.from_function(W, [(-3, -0.3), (0.5, 2)], vectorized=True), 900)
     t, w = np.polynomial.legendre.leggauss(200)
     x, w = np.r_[1.35 * t - 1.65, 0.75 * t + 1.25], np.r_[1.35 * w, 0.75 * w]
-    np.testing.assert_allclose(rule.integrate(lambda x: np.cos(50 * x)), np.tensordot(w * np.cos(50 * x), W(x), 1), atol=1e-12)
+    np.testing.assert_allclose(
+        rule.integrate(lambda x: np.cos(50 * x)), np.tensordot(w * np.cos(50 * x), W(x), 1), atol=1e-12
+    )
