@@ -88,7 +88,9 @@ def json_grid(path: FilePath, text: str, lines: Lines | None) -> Grid | None:
     try:
         # Numbers stay text, so that moments keep every digit.
         rows = json.loads(text, parse_float=str, parse_int=str, parse_constant=str)
-    except (ValueError, RecursionError):
+    except (ValueError, RecursionError) as error:
+        if ending(path) == ".json":
+            raise InputError(f"{path} is not valid JSON: {error}.") from None
         return None
     if not isinstance(rows, list):
         raise InputError(

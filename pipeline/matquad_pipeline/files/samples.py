@@ -17,6 +17,8 @@ from .lines import Lines
 
 Paths: TypeAlias = FilePath | Sequence[Sequence[FilePath]]
 
+_NAMES_OF_X = ("x", "omega", "ω", "energy", "frequency", "freq", "level")
+
 
 class FileSamples(NamedTuple):
     """Matrices W, of shape (m, p, p), at m values of x, and the rows and columns that they came from."""
@@ -102,15 +104,18 @@ def _one_file(
 
 
 def _require_x_first(grid: Grid, first: Array) -> None:
-    """Refuse a table whose header shows that the first column is something else."""
+    """Refuse a table whose header shows that the first column is something else, and warn of one that suggests it."""
     name, *others = (name.lower() for name in grid.names)
+    advice = "Choose x and then the entries with columns."
     if name in ("", "index") and (np.diff(first) == 1).all():
         doubt = "seems to number the rows"
     elif name != "x" and ("x" in others or is_entry_name(name)):
         doubt = f"is taken as x, but is named {grid.names[0]!r}"
     else:
+        if name not in _NAMES_OF_X and (axes := [other for other in others if other in _NAMES_OF_X]):
+            note(f"{grid.source}: the column {grid.names[0]!r} is taken as x, and {axes[0]!r} as an entry. {advice}")
         return
-    raise InputError(f"{grid.source}: the first column {doubt}. Choose x and then the entries with columns.")
+    raise InputError(f"{grid.source}: the first column {doubt}. {advice}")
 
 
 def _numpy_table(

@@ -120,3 +120,17 @@ def test_files_of_arrays_are_named(tmp_path, start, name):
     (tmp_path / "data").write_bytes(start + bytes(200))
     with pytest.raises(mq.InputError, match=f"{name}.*from_table"):
         mq.read_table(tmp_path / "data")
+
+
+def test_a_header_that_names_a_later_column_as_the_axis_draws_a_warning(tmp_path):
+    (path := tmp_path / "levels.csv").write_text("weight,energy\n0.25,1\n0.75,3\n")
+    with pytest.warns(mq.MatquadWarning, match="'weight' is taken as x.*columns"):
+        mq.read_points(path)
+    levels = mq.read_points(path, columns=["energy", "weight"])
+    np.testing.assert_allclose(mq.gauss(levels, 2).scalar(), [[1, 3], [0.25, 0.75]])
+
+
+def test_broken_json_is_named_with_its_place(tmp_path):
+    (path := tmp_path / "rows.json").write_text("[[0, 1],\n[1, 2]\n[2, 1]]")
+    with pytest.raises(mq.InputError, match=r"not valid JSON.*line 3"):
+        mq.read_table(path)
