@@ -104,7 +104,7 @@ def test_a_header_that_names_no_entries_draws_a_warning(save, read, header):
     ],
 )
 def test_a_layout_that_is_plain_draws_none(save, header, options):
-    assert read_table(save(f"{header}\n0 4 1 3\n1 4 1 3\n"), **options).p == 2
+    assert read_table(save(f"{header}\n0 5 1 3\n1 5 1 3\n"), **options).p == 2
 
 
 @pytest.mark.parametrize("row", ["1 1.01 1", "3 1 1.1 1"])
