@@ -41,7 +41,7 @@ double largest(const T* first, const T* last) {
         for (int i = 0; i < 4; ++i) peaks[i] = max(peaks[i], modulus(first[i]));
     }
     for (; first != last; ++first) peaks[0] = max(peaks[0], modulus(*first));
-    return max(max(peaks[0], peaks[1]), max(peaks[2], peaks[3]));
+    return *std::max_element(std::begin(peaks), std::end(peaks));
 }
 
 Index power_of(double peak) { return max(binary_exponent(peak), LOWEST_EXPONENT); }

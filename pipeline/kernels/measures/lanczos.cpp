@@ -70,6 +70,27 @@ class Stepper {
         }
     }
 
+    /// G += ABᴴ over the columns from `first` to `last`. Of a Hermitian product, only the lower triangle is formed.
+    template <bool IS_HERMITIAN, class Function>
+    MATQUAD_INLINE void add_run(const Function& make, Index first, Index last, Small& G) const {
+        const Index r = rows();
+        const auto end = [r](Index i) { return IS_HERMITIAN ? i + 1 : r; };
+        std::array<Columns, ROOM> sums;
+        MATQUAD_UNROLLED for (Index i = 0; i < r; ++i) {
+            MATQUAD_UNROLLED for (Index j = 0; j < end(i); ++j) sums[i][j] = 0.0;
+        }
+        for (Index c = first; c < last; c += LANES) {
+            Columns A, B;
+            make(c, A, B);
+            MATQUAD_UNROLLED for (Index i = 0; i < r; ++i) {
+                MATQUAD_UNROLLED for (Index j = 0; j < end(i); ++j) sums[i][j] = fma(A[i], B[j], sums[i][j]);
+            }
+        }
+        MATQUAD_UNROLLED for (Index i = 0; i < r; ++i) {
+            MATQUAD_UNROLLED for (Index j = 0; j < end(i); ++j) G[i][j] += total(sums[i][j]);
+        }
+    }
+
     /// The product ABᴴ, where `make(c, A, B)` gives the columns of both from c on.
     /// It is summed in runs, so that rounding does not grow with the number of points.
     template <bool IS_HERMITIAN, class Function>
@@ -77,23 +98,7 @@ class Stepper {
         constexpr Index RUN = 256 * LANES;
         const Index r = rows(), m = process_.x.size();
         Small G = by_entry(r, [](Index, Index) { return 0.0; });
-        for (Index first = 0; first < m; first += RUN) {
-            std::array<Columns, ROOM> sums;
-            MATQUAD_UNROLLED for (Index i = 0; i < r; ++i) {
-                MATQUAD_UNROLLED for (Index j = 0; j < (IS_HERMITIAN ? i + 1 : r); ++j) sums[i][j] = 0.0;
-            }
-            for (Index c = first; c < min(first + RUN, m); c += LANES) {
-                Columns A, B;
-                make(c, A, B);
-                MATQUAD_UNROLLED for (Index i = 0; i < r; ++i) {
-                    MATQUAD_UNROLLED for (Index j = 0; j < (IS_HERMITIAN ? i + 1 : r); ++j) sums[i][j] =
-                        fma(A[i], B[j], sums[i][j]);
-                }
-            }
-            MATQUAD_UNROLLED for (Index i = 0; i < r; ++i) {
-                MATQUAD_UNROLLED for (Index j = 0; j < (IS_HERMITIAN ? i + 1 : r); ++j) G[i][j] += total(sums[i][j]);
-            }
-        }
+        for (Index c = 0; c < m; c += RUN) add_run<IS_HERMITIAN>(make, c, min(c + RUN, m), G);
         const Small whole = by_entry(r, [&](Index i, Index j) { return IS_HERMITIAN && j > i ? G[j][i] : G[i][j]; });
         return of_whole_rows(r, whole, process_.is_complex);
     }

@@ -44,13 +44,16 @@ Small transposed(Index r, const Small& A) {
     return by_entry(r, [&](Index i, Index j) { return A[j][i]; });
 }
 
+/// In a real form, the row of an imaginary part follows that of its real part.
+Index other_part(Index i) { return i % 2 == 0 ? i + 1 : i - 1; }
+
 }  // namespace
 
 Small hermitian(Index r, const Small& A, bool is_complex) {
     const auto mean = [&](Index i, Index j) { return (A[i][j] + A[j][i]) / 2; };
     return by_entry(r, [&](Index i, Index j) {
         const double sign = i % 2 == j % 2 ? 1 : -1;
-        return is_complex ? (mean(i, j) + sign * mean(i ^ 1, j ^ 1)) / 2 : mean(i, j);
+        return is_complex ? (mean(i, j) + sign * mean(other_part(i), other_part(j))) / 2 : mean(i, j);
     });
 }
 
@@ -58,11 +61,11 @@ Small of_whole_rows(Index r, const Small& products, bool is_complex) {
     // The real form of a product adds the products of real parts to those of imaginary parts.
     return by_entry(r, [&](Index i, Index j) {
         const double sign = i % 2 == j % 2 ? 1 : -1;
-        return is_complex ? products[i][j] + sign * products[i ^ 1][j ^ 1] : products[i][j];
+        return is_complex ? products[i][j] + sign * products[other_part(i)][other_part(j)] : products[i][j];
     });
 }
 
-SquareRoot::SquareRoot(Index r, const Small& G, bool is_complex) : r_(r), is_complex_(is_complex), s_{} {
+SquareRoot::SquareRoot(Index r, const Small& G, bool is_complex) : r_(r), is_complex_(is_complex) {
     Small squares = by_entry(r, [&](Index i, Index j) { return G[i][j]; });
     axes_ = diagonalise(r, squares);
     for (Index k = 0; k < r; ++k) s_[k] = sqrt(squares[k][k]);

@@ -46,8 +46,8 @@ class SquareRoot {
 
     Index r_;
     bool is_complex_;
-    Small axes_, D_;                   ///< The eigenvectors, as rows, and the root.
-    std::array<double, MOST_ROWS> s_;  ///< The eigenvalues of D.
+    Small axes_, D_;                     ///< The eigenvectors, as rows, and the root.
+    std::array<double, MOST_ROWS> s_{};  ///< The eigenvalues of D.
 };
 
 }  // namespace matquad::lanczos
