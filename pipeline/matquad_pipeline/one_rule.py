@@ -1,13 +1,16 @@
 """The steps from a weight to one checked rule of any kind. The solvers are loaded on first use."""
 
+import math
 from collections.abc import Callable
 from dataclasses import replace
 from functools import cache
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from . import costs
-from .common.doubt import Doubt, collected, pass_on
-from .common.errors import AccuracyError, InputError
+from .common.doubt import Doubt, collected, note, pass_on
+from .common.errors import AccuracyError, InputError, MatquadError
 from .common.limits import is_small, require_memory
 from .core.parts.density import Density
 from .core.recurrence import Recurrence
@@ -19,6 +22,9 @@ from .specs.kinds import KIND_TABLE, blocks_needed, require_size
 if TYPE_CHECKING:
     from .solver.bound_states import BoundState
     from .solver.shared_work import SharedWork
+
+# Free nodes that differ by the first share from those of another route draw a warning, and by the second a refusal.
+_CONFIRMED, _ASTRAY = 1e-11, 1e-3
 
 
 def one_rule(weight: Weight, kind: str, n: int, fixed: tuple[float, ...]) -> Rule:
@@ -62,7 +68,34 @@ def rule_from(
     zeros, doubt = _zeros(weight, kind, coefficients, shared)
     if KIND_TABLE[kind].is_nested:
         zeros = nested(zeros, _zeros(weight, "gauss", given.truncated(n // 2), None)[0], coefficients)
-    return _assembler()(weight, kind, coefficients, pinned(zeros, fixed, coefficients), doubt)
+    rule = _assembler()(weight, kind, coefficients, pinned(zeros, fixed, coefficients), doubt)
+    if any(states) and weight.p > 1:
+        _confirm_free_nodes(weight, rule, fixed)
+    return rule
+
+
+def _confirm_free_nodes(weight: Weight, rule: Rule, fixed: tuple[float, ...]) -> None:
+    """The blocks may not show a faint direction of a point mass at a fixed node a, and the free nodes then go astray.
+
+    Unless a lies within the support, they are also the Gauss nodes of |x − a|W, which has no mass there.
+    """
+    left, right = weight.support or (-math.inf, math.inf)
+    if not weight.has_values or any(left < a < right for a in fixed) or rule.n == len(fixed):
+        return
+    others = weight.times(lambda x: math.prod(abs(x - a) for a in fixed), vectorized=True)
+    try:
+        with collected():
+            expected = one_rule(others, "gauss", rule.n - len(fixed), ()).nodes
+    except MatquadError:  # The rule may have used up the weight.
+        return
+    gap = np.abs(rule.nodes[:, None] - np.r_[fixed, expected]).min(axis=1).max() / np.abs(rule.nodes).max()
+    finding = (
+        f"off by {gap:.0e} of the largest, since a fixed node lies on a point mass that is faint in some direction"
+    )
+    if gap > _ASTRAY:
+        raise AccuracyError(f"The free nodes of {rule} are {finding}. Reduce n, or move that node.")
+    if gap > max(_CONFIRMED, weight.rtol):
+        note(f"The free nodes of {rule} are uncertain. They may be {finding}.", gap)
 
 
 def _states_at(weight: Weight, given: Recurrence, n: int, fixed: tuple[float, ...]) -> "list[BoundState | None]":

@@ -86,7 +86,6 @@ void define_measures(nb::module_& module) {
     module.def("lanczos_steps", lanczos_steps);
     module.def("combine_columns", combine_columns);
     module.def("log_kernel_sums", log_kernel_sums);
-    module.attr("PANEL_SAMPLES") = panels::INNER;
     module.attr("LANCZOS_ROWS") = lanczos::MOST_ROWS;
 }
 

@@ -25,8 +25,6 @@ LANES: int
 """Kernels work on so many numbers at once."""
 CLUSTER_GAP: float
 """Zeros closer than this, relative to their scale, form a cluster."""
-PANEL_SAMPLES: int
-"""The Gauss points at which a density is sampled on a panel. Three more samples follow those."""
 LANCZOS_ROWS: int
 """The most rows in a block of `lanczos_steps`."""
 PANEL_FIRST: int

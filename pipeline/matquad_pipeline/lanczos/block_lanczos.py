@@ -13,7 +13,6 @@ import numpy as np
 from ..common.arrays import Array, adjoint, binary_unit, complex_form, hermitian_part, polar, real_form, standard_turn
 from ..common.graded_polar import from_smaller_rows, polar_turn
 from ..core.block_jacobi import BlockJacobi
-from ..kernels.compiled import LANCZOS_ROWS, LANES, lanczos_steps
 from .lifted_columns import DEPTH, lifted, lower
 
 # A new direction smaller than this, relative to the blocks before it, may be rounding noise.
@@ -63,6 +62,8 @@ class Lanczos:
 
     def _compiled_steps(self, most: int) -> int:
         """Take up to so many steps, for as long as the rank stays and no coupling is weak. Returns their number."""
+        from ..kernels.compiled import LANCZOS_ROWS, LANES, lanczos_steps
+
         (rank, size), is_complex = self._Q.shape, np.iscomplexobj(self._Q)
         rows = 2 * rank if is_complex else rank
         if self._points is None or rows > LANCZOS_ROWS or len(self._before) not in (0, rank):

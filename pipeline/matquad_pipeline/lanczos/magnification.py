@@ -4,7 +4,6 @@ import numpy as np
 
 from ..common.arrays import Array, real_form
 from ..core.block_jacobi import BlockJacobi
-from ..kernels.compiled import log_kernel_sums
 
 # The components of the mass may be in any units, so only exact zeros are dropped from its inverse.
 _ONLY_ZEROS = 1e-100
@@ -12,6 +11,8 @@ _ONLY_ZEROS = 1e-100
 
 def log_kernels(jacobi: BlockJacobi, x: Array) -> Array:
     """log Σₖ ‖Pₖ(x)eᵢ‖² as (len(x), p), for a piece of component i at x."""
+    from ..kernels.compiled import log_kernel_sums
+
     (E, D), units = jacobi.stacks, jacobi.units
     steps, is_regular = len(D) - 1, jacobi.full_blocks == len(D)
     first = np.linalg.pinv(D[0] / units, rcond=_ONLY_ZEROS)

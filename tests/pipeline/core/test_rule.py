@@ -86,7 +86,7 @@ def test_a_map_that_makes_no_sense_is_refused(spec, ends, message):
 
 def test_a_scalar_rule_as_two_vectors():
     np.testing.assert_allclose(mq.gauss("legendre", 2).scalar(), [[-(3**-0.5), 3**-0.5], [1, 1]])
-    with pytest.raises(mq.InputError, match="2×2"):
+    with pytest.raises(mq.InputError, match="needs p = 1"):
         mq.gauss("matrix_hermite", 2, 2).scalar()
 
 

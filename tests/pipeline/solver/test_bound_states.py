@@ -52,7 +52,14 @@ def test_a_recurrence_that_is_too_short_is_refused_for_that_reason():
         mq.radau(mq.recurrence(mq.from_distribution(stats.poisson(1)), 25), end=0)
 
 
-def test_levels_of_very_unlike_masses_at_one_place_draw_a_warning():
-    weight = mq.from_function(lambda x: [[2 + x, x], [x, 1.5]], (-1, 1)) + mq.from_points([-2], [np.diag([1, 1e-9])])
-    with pytest.warns(mq.MatquadWarning, match="uncertain"):
-        mq.radau(weight, 24)
+@pytest.mark.parametrize("faint", [1e-6, 1e-9, 1e-12, 1e-15])
+@pytest.mark.parametrize("n", [12, 24, 40])
+def test_a_level_with_a_faint_direction_is_never_wrong_in_silence(faint, n):
+    weight = mq.from_function(lambda x: [[2 + x, x], [x, 1.5]], (-1, 1)) + mq.from_points([-2], [np.diag([1, faint])])
+    try:
+        rule = mq.radau(weight, n)
+    except (mq.AccuracyError, mq.MatquadWarning):
+        assert faint < 1e-6
+        assert n > 12
+    else:
+        assert_free_nodes(rule, weight, (-2,))

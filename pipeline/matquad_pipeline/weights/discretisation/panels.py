@@ -11,7 +11,6 @@ from ...common.arrays import Array, complex_form, real_form
 from ...common.semidefinite import ROUNDING, factors
 from ...core.block_jacobi import BlockJacobi
 from ...families.classical import Jacobi, Mass
-from ...kernels.compiled import cholesky_factors
 
 # A matrix whose relative pivots are above this has no direction that is lost in rounding.
 DEFINITE = 1e-8
@@ -72,11 +71,15 @@ def unit_rules(orders: Array) -> tuple[Array, Array]:
 
 def pivots_of(W: Array) -> Array:
     """The smallest relative pivot of each matrix (m, p, p): 1 for a zero matrix, and 0 unless it is definite."""
+    from ...kernels.compiled import cholesky_factors
+
     return cholesky_factors(real_form(W), ROUNDING, True)[1]
 
 
 def quick_factors(W: Array) -> tuple[Array, Array]:
     """R with RRᴴ = W for each matrix, and whether each is so near to singular that its sign is in question."""
+    from ...kernels.compiled import cholesky_factors
+
     R, pivots = cholesky_factors(real_form(W), ROUNDING, False)
     R = complex_form(R) if np.iscomplexobj(W) else R
     if (unsure := pivots < DEFINITE).any():

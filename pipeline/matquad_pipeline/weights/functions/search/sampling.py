@@ -10,14 +10,13 @@ from numpy.polynomial.legendre import legvander
 from ....common.arrays import EPS, Array, adjoint, hermitian_part
 from ....common.semidefinite import CANCELLATION, ROUNDING, require_positive
 from ....core.parts.density import Density
-from ....kernels.compiled import PANEL_SAMPLES, balance_panels, fit_panels
 from ...discretisation.panels import pivots_of, unit_rule
 from .first_grid import NEAREST, between, grid_of
 from .panel_records import Flaw, records, widths
 from .power_laws import Singularity
 from .sampled import Samples, sample
 
-SAMPLES = PANEL_SAMPLES
+SAMPLES = 24  # The kernels are written for this number.
 # Two more samples lie this far inside the ends, to catch a kink or a jump in the strip that Gauss points leave out.
 EDGE, STRIP = 1e-9, 0.003
 # The third lies where the parent of the panel was roughest, or else here, which no symmetry singles out.
@@ -60,6 +59,8 @@ class _Fit(NamedTuple):
     @classmethod
     def of(cls, W: Array, t: Array) -> "_Fit":
         """For the samples W (k, q, p, p), of which the extra ones lie at t in [0, 1]."""
+        from ....kernels.compiled import fit_panels
+
         tails, spectrum, misses, *rest = fit_panels(W.view(float).reshape(*W.shape[:2], -1), 2 * t - 1, *_tables()[1:])
         if np.iscomplexobj(W):
             tails, misses = np.abs(tails.view(complex)), np.abs(misses.view(complex))
@@ -146,6 +147,8 @@ class Sampler:
         return panels
 
     def _measure(self, panels: Array) -> None:
+        from ....kernels.compiled import balance_panels
+
         lefts, rights, is_factor = panels["left"][:, None], panels["right"][:, None], self.function.is_factor
         x = lefts + (rights - lefts) * _tables()[0]
         x[:, -1] = panels["witness"]
