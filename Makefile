@@ -8,7 +8,7 @@ unexport PYTHONDONTWRITEBYTECODE
 CPP := $(wildcard pipeline/kernels/*/*.cpp pipeline/kernels/*/*.hpp)
 KERNELS := $(CPP) pipeline/kernels/CMakeLists.txt pipeline/kernels/backend.py pyproject.toml
 
-.PHONY: demo test test-fast test-floors test-sanitized test-aarch64 lint docs always
+.PHONY: demo test test-fast test-floors test-sanitized test-zig test-aarch64 lint docs always
 
 demo: .venv/.has-base .venv/.built
 	$(BIN)/matquad build examples/starter.toml
@@ -30,6 +30,9 @@ test-sanitized: .venv/.has-test .venv/sanitized/.built
 	LD_PRELOAD="$$(g++ -print-file-name=libasan.so) $$(g++ -print-file-name=libstdc++.so)" \
 	ASAN_OPTIONS=detect_leaks=0:allocator_may_return_null=1 UBSAN_OPTIONS=print_stacktrace=1 \
 	.venv/sanitized/bin/python -m pytest --numprocesses 2 --dist loadfile --capture=sys -m "not slow" tests/pipeline
+
+test-zig: .venv/.has-test .venv/zig/.built
+	.venv/zig/bin/python -m pytest --numprocesses 2 --dist loadfile -m "not slow" tests/pipeline
 
 # Cross-compiles and links the extension. It needs Debian's g++-aarch64-linux-gnu, and takes this machine's Python.h.
 test-aarch64: .venv/.has-lint
@@ -77,12 +80,12 @@ $(BIN)/pip:
 	$(BIN)/python $(PIP) --no-deps --editable .
 	@touch $@
 
-# An environment that has its own matquad, and all else from .venv.
-.venv/sanitized/.built: $(KERNELS) .venv/modules.txt | $(BIN)/pip
+# Environments that have their own matquad, and all else from .venv. With an empty PATH, the build finds no compiler.
+.venv/sanitized/.built: SETTINGS := cmake.define.MATQUAD_SANITIZE=ON cmake.define.CMAKE_CXX_COMPILER=g++ install.strip=false
+.venv/zig/.built: VARIABLES := PATH= CXX=
+.venv/sanitized/.built .venv/zig/.built: $(KERNELS) .venv/modules.txt | $(BIN)/pip
 	$(PYTHON) -m venv --clear --without-pip $(@D)
-	$(BIN)/pip --python $(@D)/bin/python install --quiet --no-deps --editable . \
-		--config-settings cmake.define.MATQUAD_SANITIZE=ON --config-settings cmake.define.CMAKE_CXX_COMPILER=g++ \
-		--config-settings install.strip=false
+	$(VARIABLES) $(BIN)/pip --python $(@D)/bin/python install --quiet --no-deps --editable . $(SETTINGS:%=--config-settings %)
 	cd $(@D)/lib/*/site-packages && echo $(abspath .venv)/lib/*/site-packages > others.pth
 	@touch $@
 

@@ -83,10 +83,12 @@ def _compiler() -> Iterator[None]:
             script.chmod(0o755)
             return str(script)
 
-        # Without a target, zig would compile even the baseline for this very processor.
+        # Without a target, zig would compile even the baseline for this very processor. It compiles its own C++
+        # library once for each set of flags, which takes most of the time, so CMake's trials get those of the build.
+        compiler = tool("c++", "c++", "-target", _target(), "-O2", "-fPIC", "-g0", "-s")
         toolchain = Path(folder, "toolchain.cmake")
         toolchain.write_text(
-            f"set(CMAKE_CXX_COMPILER [[{tool('c++', 'c++', '-target', _target())}]])\n"
+            f"set(CMAKE_CXX_COMPILER [[{compiler}]])\n"
             f'set(CMAKE_AR [[{tool("ar", "ar")}]] CACHE FILEPATH "")\n'
             f'set(CMAKE_RANLIB [[{tool("ranlib", "ranlib")}]] CACHE FILEPATH "")\n'
             "set(CMAKE_LINK_DEPENDS_USE_LINKER OFF)\n"

@@ -56,11 +56,13 @@ inline Register multiply_add(Register a, Register b, Register c) { return a * b 
 
 #ifdef MATQUAD_REGISTER_BYTES
 using Bits = std::uint64_t __attribute__((vector_size(MATQUAD_REGISTER_BYTES)));
-using Unaligned = double __attribute__((vector_size(MATQUAD_REGISTER_BYTES), aligned(alignof(double))));
+// The attribute must follow the name: after the type, clang ignores it without a word.
+using Unaligned [[gnu::aligned(alignof(double))]] = Register;
 #else
 using Bits = std::uint64_t;
 using Unaligned = double;
 #endif
+static_assert(alignof(Unaligned) == alignof(double));
 
 /// What a comparison of two registers gives.
 using Truths = decltype(Register{} < 0.0);
