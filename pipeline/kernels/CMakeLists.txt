@@ -57,6 +57,7 @@ set(WITH_LANES
 
 # Each library is compiled as one file, since reading the headers would take most of the time.
 file(GLOB BINDINGS CONFIGURE_DEPENDS bindings/*.cpp)
+list(FILTER BINDINGS EXCLUDE REGEX "/module[.]cpp$")
 add_library(bindings OBJECT ${BINDINGS})
 set_target_properties(plain bindings PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 0)
 
@@ -68,7 +69,8 @@ function(add_form name)
     target_compile_options(${name} PRIVATE -O2 -fno-tree-vectorize -fno-tree-slp-vectorize ${ARGN})
   endif()
   # Of an inline function the linker keeps the first copy, which must be one for the baseline.
-  nanobind_add_module(_${name} NB_STATIC NOSTRIP NOMINSIZE
+  # zig gives each module its own C++ library, which cannot catch the exceptions of another. So each has a domain.
+  nanobind_add_module(_${name} NB_STATIC NOSTRIP NB_DOMAIN matquad_${name} bindings/module.cpp
                       $<TARGET_OBJECTS:bindings> $<TARGET_OBJECTS:plain> $<TARGET_OBJECTS:${name}>)
   install(TARGETS _${name} LIBRARY DESTINATION matquad_pipeline/kernels)
 endfunction()
