@@ -11,7 +11,7 @@ from matquad_pipeline.common.arrays import Array
 from matquad_pipeline.core.rule import Rule
 
 from . import fields
-from .identifiers import default_identifier, fingerprint, joint_fingerprint, joint_identifier
+from .identifiers import check_c_names, default_identifier, fingerprint, joint_fingerprint, joint_identifier
 from .packing import Packed
 
 _PER_LINE = 4
@@ -69,6 +69,7 @@ def as_c_of_several(rules: Sequence[Rule], identifier: str | None = None) -> Ite
 
 
 def _header(rule: Rule, prefix: str) -> Iterator[str]:
+    check_c_names(prefix, fields.names(rule))
     # With the fingerprint in the guard, a second rule under the same prefix is an error instead of being skipped.
     yield _PREAMBLE.format(guard=f"MATQUAD_{prefix}_{fingerprint(rule)}_H")
     for name, size in fields.counts(rule).items():
@@ -86,6 +87,7 @@ def _header(rule: Rule, prefix: str) -> Iterator[str]:
 
 def _header_of_several(rules: Sequence[Rule], prefix: str) -> Iterator[str]:
     packed = Packed(rules, lambda array: fields.split_complex(array).ravel())
+    check_c_names(prefix, ["count", "complex", "rule", "rules", "lookup", *(f"all_{name}" for name in packed.arrays)])
     guard = f"MATQUAD_{prefix}_{joint_fingerprint(rules)}_H"
     yield _PREAMBLE_OF_SEVERAL.format(prefix=prefix, guard=guard, count=len(rules), is_complex=packed.is_complex)
     for name, array in packed.arrays.items():

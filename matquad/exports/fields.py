@@ -75,6 +75,11 @@ def arrays(rule: Rule) -> dict[str, Array]:
     return node_arrays(rule) | recurrence_arrays(rule)
 
 
+def names(rule: Rule) -> list[str]:
+    """The names of all the fields that a program in C or Fortran finds."""
+    return [*counts(rule), *labels(rule), "residual", "support", *arrays(rule)]
+
+
 def column_major_arrays(rule: Rule) -> dict[str, Array]:
     """Every array, with stacks of matrices as (p, p, k), so that MATLAB and Fortran find Λᵢ at `weights(:, :, i)`."""
     return {name: stack_index_last(array) for name, array in arrays(rule).items()}

@@ -15,7 +15,7 @@ from matquad_pipeline.common.errors import InputError
 from matquad_pipeline.core.rule import Rule
 
 from . import fields
-from .identifiers import default_identifier, joint_identifier
+from .identifiers import check_fortran_names, default_identifier, joint_identifier
 from .packing import Packed
 
 _WIDTH = 120
@@ -87,6 +87,7 @@ def as_fortran_of_several(rules: Sequence[Rule], identifier: str | None = None) 
 
 
 def _module(rule: Rule, prefix: str) -> Iterator[str]:
+    check_fortran_names(prefix, ["rule", *fields.names(rule)])
     yield _PREAMBLE.format(prefix=prefix)
     for name, size in fields.counts(rule).items():
         yield f"  integer, parameter :: {prefix}_{name} = {size}\n"
@@ -102,6 +103,7 @@ def _module(rule: Rule, prefix: str) -> Iterator[str]:
 
 
 def _module_of_several(rules: Sequence[Rule], prefix: str) -> Iterator[str]:
+    check_fortran_names(prefix, ["at", "count", "lookup", "n", "rule", "rules"])
     packed = Packed(rules, lambda array: fields.stack_index_last(array).ravel(order="F"))
     names = {"prefix": prefix, "count": len(rules)}
     each = [fields.column_major_arrays(rule) for rule in rules]

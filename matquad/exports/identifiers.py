@@ -2,7 +2,7 @@
 
 import hashlib
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 from matquad_pipeline.common.errors import InputError
 from matquad_pipeline.core.rule import Rule
@@ -11,6 +11,43 @@ from . import fields
 
 # Fortran allows a name 63 characters.
 _LONGEST = 63 - len("_multiplicities")
+
+# The names of the standard libraries that end as one of ours does. No keyword ends so. Sizes are macros in C, which
+# replace members and the names in a namespace too.
+_TAKEN_IN_C = {
+    "<math.h>": ["M_E"],
+    "<stdarg.h>": ["va_start"],
+    "<locale.h>": ["frac_digits", "int_frac_digits"],
+    "<glob.h>": ["glob_pattern_p"],
+    "<sys/syscall.h>": ["SYS_landlock_add_rule"],
+    "<algorithm>": ["copy_n", "fill_n", "for_each_n", "generate_n", "search_n"],
+    "<cmath>": ["cyl_bessel_k"],
+    "<filesystem>": ["hard_link_count"],
+    "<format>": ["format_to_n"],
+    "<locale>": ["do_frac_digits"],
+    "<memory>": [
+        "destroy_n",
+        "uninitialized_copy_n",
+        "uninitialized_default_construct_n",
+        "uninitialized_fill_n",
+        "uninitialized_move_n",
+        "uninitialized_value_construct_n",
+        "use_count",
+    ],
+    "<regex>": ["mark_count"],
+    "<unordered_map>": ["bucket_count", "max_bucket_count"],
+}
+_TAKEN_IN_FORTRAN = {
+    "Fortran itself": [
+        "command_argument_count",
+        "selected_char_kind",
+        "selected_int_kind",
+        "selected_logical_kind",
+        "selected_real_kind",
+    ],
+    "iso_fortran_env": ["atomic_int_kind", "atomic_logical_kind"],
+    "ieee_arithmetic": ["ieee_selected_real_kind"],
+}
 
 
 def fingerprint(rule: Rule) -> str:
@@ -52,3 +89,22 @@ def check_identifier(identifier: str) -> None:
             f"{identifier!r} cannot begin a name in C and Fortran. Use up to {_LONGEST} ASCII letters and digits, "
             "with a letter first and single underscores between them, as in bath_50."
         )
+
+
+def check_c_names(prefix: str, endings: Iterable[str]) -> None:
+    """Refuse a prefix that makes a standard name of C or C++ with one of these endings."""
+    _check_names(prefix, {f"{prefix}_{ending}" for ending in endings}, _TAKEN_IN_C)
+
+
+def check_fortran_names(prefix: str, endings: Iterable[str]) -> None:
+    """The same for Fortran, in which case makes no difference."""
+    _check_names(prefix, {f"{prefix}_{ending}".lower() for ending in endings}, _TAKEN_IN_FORTRAN)
+
+
+def _check_names(prefix: str, names: set[str], taken: dict[str, list[str]]) -> None:
+    for owner, theirs in taken.items():
+        if shared := names.intersection(theirs):
+            raise InputError(
+                f"With the identifier {prefix!r} the file would define {min(shared)}, which is a name of {owner}. "
+                f"Choose another, such as my_{prefix}."
+            )

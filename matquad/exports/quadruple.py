@@ -13,7 +13,7 @@ from matquad_pipeline.precise_rule import PreciseRule
 from . import fields
 from .c import string_literal
 from .fortran import sections, statement, string_pieces
-from .identifiers import stem
+from .identifiers import check_c_names, check_fortran_names, stem
 from .text import as_json_list
 
 # The type holds 34 digits. With these, rounding twice all but never differs from rounding once.
@@ -69,6 +69,7 @@ class _Contents:
         self.nodes = _literals(np.concatenate([rule.nodes for rule in rules]))
         self.weights = _literals(np.concatenate([fields.widened(fields.weight_parts(rule), 2) for rule in rules]))
         self.is_complex = any(rule.imaginary_parts is not None for rule in rules)
+        self.names = [*self.sizes, *self.labels, *self.integers, "nodes", "weights"]
 
 
 def as_c(rules: PreciseRule | Sequence[PreciseRule], identifier: str | None = None) -> Iterator[bytes]:
@@ -83,6 +84,7 @@ def as_fortran(rules: PreciseRule | Sequence[PreciseRule], identifier: str | Non
 
 def _header(contents: _Contents) -> Iterator[str]:
     prefix, nodes = contents.prefix, "start[r] <= i < start[r + 1], for rule r < count" if contents.is_list else "i < k"
+    check_c_names(prefix, contents.names)
     yield _C.format(prefix=prefix, digest=contents.digest, nodes=nodes)
     yield from (f"#define {prefix}_{name} {size}\n" for name, size in contents.sizes.items())
     yield from (
@@ -107,6 +109,7 @@ def _braces(array: Array, indent: str) -> str:
 def _module(contents: _Contents) -> Iterator[str]:
     prefix, module = contents.prefix, f"{contents.prefix}_rule{'s' * contents.is_list}"
     nodes = "i = start(r), ..., start(r + 1) - 1, for rule r" if contents.is_list else "i = 1, ..., k"
+    check_fortran_names(prefix, contents.names)
     yield _FORTRAN.format(module=module, nodes=nodes)
     yield from (f"  integer, parameter :: {prefix}_{name} = {size}\n" for name, size in contents.sizes.items())
     for name, text in contents.labels.items():
