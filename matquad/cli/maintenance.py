@@ -26,8 +26,7 @@ def verify(
     The exit status is 1 if damage was found, even if it was repaired.
     """
     result = maintenance.verify(library, repair=repair)
-    advice = "Run the build again to compute any rules that were lost." if repair else _REPAIR
-    _conclude(str(result), result.damage, advice)
+    _conclude(str(result), result.damage, result.advice)
 
 
 def compact(library: LibraryArgument) -> None:

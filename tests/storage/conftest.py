@@ -1,8 +1,11 @@
 import os
 import uuid
+from dataclasses import replace
 
 import pytest
 
+import matquad as mq
+from storage.samples import served, store
 from storage.servers import Recorder, StaticFiles, serving
 
 
@@ -10,6 +13,16 @@ from storage.servers import Recorder, StaticFiles, serving
 def path(tmp_path):
     """Where a test's library goes."""
     return tmp_path / "rules.zarr"
+
+
+@pytest.fixture
+def right(tmp_path, path):
+    """What the library at `path`, and rules.zip beside it, serve."""
+    rules = [mq.gauss("legendre", n) for n in (2, 3)]
+    store(tmp_path / "source", [*rules, replace(rules[0], weight="bath")], bath="A")
+    for target in (path, tmp_path / "rules.zip"):
+        mq.copy(tmp_path / "source", target)
+    return served(path)
 
 
 @pytest.fixture(scope="session")

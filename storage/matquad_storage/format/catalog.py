@@ -66,7 +66,7 @@ class Catalog:
         """The whole catalog."""
         chunks = side_by_side(self._store, self._chunk, range(len(self._header["first_weights"])))
         entries = np.concatenate([NO_ENTRIES, *chunks])
-        labels = self._checked(self._labels.read(0, self._labels.length), self._header["labels_sha256"])
+        labels = self._checked(self._labels, 0, self._labels.length, self._header["labels_sha256"])
         return Index(self.packs, entries, dict(json.loads(labels)), self.revisions)
 
     def check_files(self) -> None:
@@ -79,11 +79,15 @@ class Catalog:
     def _chunk(self, number: int) -> Array:
         if number not in self._chunks:
             start = number * self._entries.chunk_rows
-            data = self._entries.read(start, min(self._entries.chunk_rows, self._entries.length - start))
-            self._chunks[number] = self._entries.decode(self._checked(data, self._header["entries_sha256"][number]))
+            count = min(self._entries.chunk_rows, self._entries.length - start)
+            data = self._checked(self._entries, start, count, self._header["entries_sha256"][number])
+            self._chunks[number] = self._entries.decode(data)
         return self._chunks[number]
 
-    def _checked(self, data: bytes, digest: str) -> bytes:
+    def _checked(self, array: StoredArray, start: int, count: int, digest: str) -> bytes:
+        data = array.read(start, count)
         if hashlib.sha256(data).hexdigest() != digest:
-            raise damage(self._store, f"{CATALOGS}/{self.name}", "does not match its digests")
+            raise damage(
+                self._store, f"{CATALOGS}/{self.name}", "does not match its digests", array.files(start, count)
+            )
         return data

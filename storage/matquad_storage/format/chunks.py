@@ -101,6 +101,10 @@ class StoredArray:
             start, count = start + rows, count - rows
         return spans
 
+    def files(self, start: int = 0, count: int | None = None) -> list[str]:
+        """The keys of the chunks that hold those rows, or all rows."""
+        return [key for key, _, _ in self.spans(start, self.length if count is None else count)]
+
     def read(self, start: int, count: int, source: Ranges | None = None) -> bytes:
         """The bytes of those rows, from the store or from a `source` that has fetched them."""
         index, offset = divmod(start, self.chunk_rows)

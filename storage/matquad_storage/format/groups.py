@@ -15,6 +15,7 @@ from matquad_pipeline.common.errors import CorruptLibrary
 
 from ..errors import StorageError
 from ..stores import Store, side_by_side
+from ..stores.base import FETCH_AGAIN, IS_LFS_POINTER, LFS_START, REPAIR
 from .features import require_known_features
 
 Header: TypeAlias = dict[str, Any]
@@ -24,7 +25,6 @@ ABANDONED_SECONDS = 24 * 3600
 _LONGEST_WRITE_SECONDS = 6 * 3600
 
 _UNIQUE_NAME = re.compile(r"\d{8}T\d{12}Z-[0-9a-f]{12}")
-_WAY_OUT = "Restore it from a copy, or run `matquad verify --repair` and build again."
 
 
 def unique_name() -> str:
@@ -42,14 +42,26 @@ def compact_json(value: Any) -> bytes:
     return json.dumps(value, sort_keys=True, separators=(",", ":"), allow_nan=False).encode()
 
 
-def damage(store: Store, key: str, fault: str) -> CorruptLibrary:
-    """The error for a file or group that is not as it was written."""
-    return CorruptLibrary(f"{store}/{key} {fault}. {_WAY_OUT}")
+def damage(store: Store, key: str, fault: str, files: Iterable[str] = ()) -> CorruptLibrary:
+    """The error for a file that is not as it was written, or for a group with such a one among these `files`.
+
+    The store is told, so that another attempt does not get the same bytes from a cache.
+    """
+    pointers = [file for file in dict.fromkeys(files) or [key] if is_lfs_pointer(store, file)]
+    fault = store.distrust(key) or fault
+    if pointers:
+        return CorruptLibrary(f"{store}/{pointers[0]} {IS_LFS_POINTER}.")
+    return CorruptLibrary(f"{store}/{key} {fault}. {store.way_out}")
+
+
+def is_lfs_pointer(store: Store, key: str) -> bool:
+    """Whether a file is the text that Git LFS leaves in the place of one that it has not fetched."""
+    return store.read_range(key, 0, len(LFS_START)) == LFS_START
 
 
 def fault_in(error: CorruptLibrary) -> str:
     """What an error says is wrong, without the way out."""
-    return str(error).removesuffix(f" {_WAY_OUT}")
+    return str(error).removesuffix(f" {REPAIR}").removesuffix(f" {FETCH_AGAIN}")
 
 
 def header_key(path: str) -> str:

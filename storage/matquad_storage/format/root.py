@@ -6,6 +6,7 @@ from matquad_pipeline.common.errors import CorruptLibrary, InputError
 from matquad_pipeline.version import __version__
 
 from ..stores import Store, side_by_side
+from ..stores.base import IS_LFS_POINTER, LFS_START
 from .features import features_of, require_known_features
 from .groups import ensure_group, header_key, seal, unique_names, unseal
 
@@ -78,6 +79,8 @@ def _format_of_packs(store: Store) -> int:
 
 def _not_a_root(store: Store, document: bytes | None) -> InputError | CorruptLibrary:
     """The error for a place without a valid root: a damaged library, or somebody else's files."""
+    if document and document.startswith(LFS_START):
+        return CorruptLibrary(f"{store}/zarr.json {IS_LFS_POINTER}.")
     if unseal(PACKS, store.read(header_key(PACKS)) or b"") or unique_names(store, PACKS):
         fault = "is missing" if document is None else "does not match its digest"
         claim = re.search(rb'"format":\s*(\d{1,9})', document or b"")

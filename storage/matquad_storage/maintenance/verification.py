@@ -3,13 +3,14 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from matquad_pipeline.common.errors import AccuracyError, CorruptLibrary
+from matquad_pipeline.common.errors import AccuracyError, CorruptLibrary, InputError
 from matquad_pipeline.common.limits import flag
 from matquad_pipeline.core.rule import Rule
 
 from ..format.catalog import Catalog
 from ..format.groups import (
     Header,
+    damage,
     delete_groups,
     ensure_group,
     fault_in,
@@ -27,9 +28,13 @@ from ..format.root import CATALOGS, DAMAGED, PACKS, REVISIONS, format_of, raise_
 from ..format.unlisted import open_for_reading
 from ..reading.pack_reader import Pack
 from ..stores import Location, Store, open_store, side_by_side
+from ..stores.base import IS_LFS_POINTER
 from ..writing.cataloguing import renew_catalog
 from .inventory import Inventory
 from .repacker import Repacker
+
+_BUILD_AGAIN = "Run the build again to compute any rules that were lost."
+_FETCH_POINTED = "Fetch the files that Git LFS holds, and verify again."
 
 
 @dataclass(frozen=True)
@@ -48,6 +53,8 @@ class Verification:
     """The packs that a repair took out of the library."""
     salvaged: int
     """Their whole rules, which stay in it."""
+    advice: str = ""
+    """What to do about the damage, if there is any."""
 
     @property
     def ok(self) -> bool:
@@ -73,12 +80,15 @@ def verify(library: Location, *, repair: bool = False) -> Verification:
     packs, rules = _check_packs(store, inventory)
     catalogs = dict(_damaged_catalogs(store))
     groups = dict(_damaged_groups(store, inventory))
-    damage = [fault for _, fault in sorted(inventory.damaged.items())] + list(catalogs.values())
-    damage += [f"{store}/{header_key(path)} is missing or does not match its digest." for path in groups]
+    faults = [fault for _, fault in sorted(inventory.damaged.items())] + list(catalogs.values())
+    faults += [_fault_of_group(store, path) for path in groups]
     if inventory.needs_format_2 and format_of(store) == 1:
-        damage.append(f"{store}/zarr.json names format 1, but some packs have format 2.")
+        faults.append(f"{store}/zarr.json names format 1, but some packs have format 2.")
     set_aside = salvaged = 0
-    if repair and damage:
+    pointers = [fault for fault in faults if IS_LFS_POINTER in fault]
+    if repair and pointers:
+        raise InputError(f"Nothing was repaired, since {pointers[0]}")
+    if repair and faults:
         if inventory.needs_format_2:
             raise_format(store)
         for path, header in groups.items():
@@ -90,7 +100,8 @@ def verify(library: Location, *, repair: bool = False) -> Verification:
         set_aside = len(inventory.damaged) + len(remains)
         delete_groups(store, list(catalogs))
         renew_catalog(store, without=inventory.damaged.keys() | remains)
-    return Verification(str(store), packs, rules, tuple(damage), set_aside, salvaged)
+    advice = _BUILD_AGAIN if repair else _FETCH_POINTED if pointers else store.way_out
+    return Verification(str(store), packs, rules, tuple(faults), set_aside, salvaged, advice if faults else "")
 
 
 def _check_packs(store: Store, inventory: Inventory) -> tuple[int, int]:
@@ -164,6 +175,10 @@ def _damaged_groups(store: Store, inventory: Inventory) -> Iterator[tuple[str, H
         # A build that was killed while it created the library leaves groups missing, but no packs.
         if (document is not None or inventory.indexes) and unseal(path, document or b"") is None:
             yield path, header
+
+
+def _fault_of_group(store: Store, path: str) -> str:
+    return fault_in(damage(store, header_key(path), "is missing or does not match its digest"))
 
 
 def _set_aside(store: Store, name: str) -> int:

@@ -20,16 +20,22 @@ from ..stores.local import LocalStore, sync_folders
 
 T = TypeVar("T")
 
+# An absolute path, one with a drive, or one with a step up. Unpacking would move such a file, perhaps over another.
+_LEADS_OUT = re.compile(r"^/.|^[A-Za-z]:|(^|/)\.\.(/|$)")
+
 
 def zip_path(target: str | os.PathLike[str]) -> str | None:
     """The absolute path, if `target` names a zip and not a folder."""
     text = os.fspath(target) if isinstance(target, os.PathLike) else target
-    if not isinstance(text, str) or not is_zip(text):
+    if not isinstance(text, str):
         return None
     if re.match(r"(?!file)[A-Za-z][A-Za-z0-9+.-]+://", text):
-        raise InputError("A zip can be written only to a disk. Copy to a file, and upload that.")
+        if is_zip(text):
+            raise InputError("A zip can be written only to a disk. Copy to a file, and upload that.")
+        return None
     path = str(open_store(text))
-    return None if os.path.isdir(path) else path
+    is_new_zip = is_zip(text) and not os.path.isdir(path)
+    return path if is_new_zip or os.path.isfile(path) else None
 
 
 def into_zip(path: str, change: Callable[[Store], T]) -> T:
@@ -57,15 +63,18 @@ def _version(file: Path) -> tuple[int, ...] | None:
 
 def _unpack(file: Path, folder: Path) -> str:
     """Unpack everything, and return where in that the library lies."""
-    from ..stores.zipped import ZipStore
+    from ..stores.zipped import ZipStore, path_of
 
     store = ZipStore(str(file), str(file))
     try:
         is_library(store)
-        if ".." in store.folder.split("/") or os.path.isabs(store.folder) or ":" in store.folder:
-            raise InputError(f"{file} has its library under the path {store.folder}, which leads out of the zip.")
         with zipfile.ZipFile(file) as archive:
-            archive.extractall(folder)
+            for member in archive.infolist():
+                # Each file must land where a reader finds it.
+                member.filename = path_of(member)
+                if _LEADS_OUT.search(member.filename):
+                    raise InputError(f"{file} holds the path {member.filename}, which leads out of the zip.")
+                archive.extract(member, folder)
     except (zipfile.BadZipFile, zlib.error, EOFError) as error:
         raise CorruptLibrary(f"{file} is damaged ({error}). Copy to a new zip.") from None
     finally:

@@ -9,11 +9,12 @@ from matquad_pipeline.common.arrays import Array
 from matquad_pipeline.common.errors import CorruptLibrary
 
 from ..format.catalog import Catalog
-from ..format.groups import read_header, unique_names
+from ..format.groups import damage, header_key, read_header, unique_names
 from ..format.index import Index
 from ..format.keys import label_id, tag, weight_label
 from ..format.revisions import all_recorded, newest_recorded
 from ..format.root import CATALOGS, PACKS
+from ..format.unlisted import is_promised
 from ..stores import Store, side_by_side
 from .pack_reader import Pack
 from .snapshot import Snapshot
@@ -107,6 +108,8 @@ class Contents:
             pack = Pack.open(self._store, name)
         except CorruptLibrary as error:
             return error
+        if pack is None and is_promised(self._store, name):
+            return damage(self._store, header_key(f"{PACKS}/{name}"), "is missing")
         return None if pack is None else pack.index()
 
     def _newest_catalog(self, known: Catalog | None) -> Catalog | None:

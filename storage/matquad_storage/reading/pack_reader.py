@@ -47,7 +47,8 @@ class Pack:
         contents = side_by_side(store, lambda array: self._arrays[array].read(0, self._arrays[array].length), names)
         table = dict(zip(names, contents, strict=True))
         if hashlib.sha256(b"".join(table.values())).hexdigest() != header["table_sha256"]:
-            raise damage(store, self._path, "has a table of rules that does not match its digest")
+            files = chain.from_iterable(self._arrays[array].files() for array in names)
+            raise damage(store, self._path, "has a table of rules that does not match its digest", files)
         self._table = {array: self._arrays[array].decode(data) for array, data in table.items()}
         self._rows = self._table["rules"]
 
@@ -203,7 +204,8 @@ class Pack:
         if rule_digest(data) != self._table["digests"][position].tobytes():
             index, n = self._rows[position, :2].tolist()
             which = f"{self.series[index]['weight']} with n = {n}, p = {self.p}"
-            raise damage(self._store, self._path, f"holds numbers for {which} that do not match their digest")
+            files = (key for key, _, _ in self._spans(position))
+            raise damage(self._store, self._path, f"holds numbers for {which} that do not match their digest", files)
 
 
 def _support(series: SeriesHeader) -> tuple[float, float] | None:

@@ -3,13 +3,15 @@
 import os
 import re
 import sys
+from contextlib import suppress
 from importlib.resources.abc import Traversable
 from typing import TYPE_CHECKING, TypeAlias, Union
 from urllib.parse import unquote
 
 from matquad_pipeline.common.errors import InputError
 
-from .base import Ranges, Store
+from ..errors import StorageError
+from .base import LFS_START, ZIP_START, Ranges, Store
 from .local import UNFINISHED, LocalStore
 from .read_only import ReadOnlyStore
 from .remote import RemoteStore
@@ -19,7 +21,7 @@ if TYPE_CHECKING:
     import zarr.abc.store
     import zarr.storage
 
-__all__ = ["UNFINISHED", "Location", "Ranges", "Store", "is_zip", "open_store", "side_by_side"]
+__all__ = ["UNFINISHED", "Location", "Ranges", "Store", "is_zip", "open_store", "side_by_side", "zip_behind"]
 
 Location: TypeAlias = Union[str, os.PathLike[str], Traversable, "zarr.abc.store.Store", "zarr.storage.StorePath"]
 
@@ -38,6 +40,18 @@ def is_zip(name: str) -> bool:
     return name.lower().endswith(".zip")
 
 
+def zip_behind(store: Store) -> Store | None:
+    """The zip at a web address that has turned out to be no library's folder. Data repositories give it no ending."""
+    from .web import WebStore
+    from .zipped import ZipStore
+
+    if isinstance(store, WebStore) and store.has_answered:
+        with suppress(StorageError):
+            if (content := store.read("") or b"").startswith((ZIP_START, LFS_START)):
+                return ZipStore(store.location, str(store), content)
+    return None
+
+
 def _at_text(text: str, writing: bool) -> Store:
     if text.startswith("file:///"):
         # On Windows, a drive follows the third slash.
@@ -49,11 +63,17 @@ def _at_text(text: str, writing: bool) -> Store:
     elif scheme := re.match(r"(s3|gs|az|https?):[/\\]", text):
         raise InputError(f"A URL starts with {scheme[1]}:// and must be given as a string: a Path drops one slash.")
     folder = LocalStore(text)
-    if is_zip(text) and os.path.isfile(folder.location):
+    if os.path.isfile(folder.location) and (is_zip(text) or _starts_as_a_zip(folder.location)):
         from .zipped import ZipStore
 
         return ZipStore(folder.location, folder.location)
     return folder
+
+
+def _starts_as_a_zip(path: str) -> bool:
+    with suppress(OSError), open(path, "rb") as file:
+        return file.read(len(LFS_START)).startswith((ZIP_START, LFS_START))
+    return False
 
 
 def _on_the_web(url: str, writing: bool) -> Store:

@@ -3,6 +3,17 @@
 from collections.abc import Iterable, Iterator
 from typing import Any, Protocol
 
+# The first bytes of a zip, and of the short text that stands for a file of Git LFS until that is fetched.
+ZIP_START, LFS_START = b"PK", b"version https://git-lfs"
+IS_LFS_POINTER = "is a Git LFS pointer, not the file itself. Fetch the real files, as `git lfs pull` does"
+
+# The ways out for a damaged file, in a library that can be changed and in one that can only be read.
+REPAIR = "Restore it from a copy, or run `matquad verify --repair` and build again."
+FETCH_AGAIN = (
+    "If the library is being updated, or a cache on the way holds older files, try again later. "
+    "If not, run `matquad verify` on the original, and publish or fetch all its files again."
+)
+
 
 class Ranges(Protocol):
     """Something that parts of files can be read from."""
@@ -26,11 +37,18 @@ class Store(Ranges, Protocol):
     def has_listings(self) -> bool:
         """Whether the store can say which files it holds. If not, every folder looks empty."""
 
+    @property
+    def way_out(self) -> str:
+        """What a user can do about a damaged file: `REPAIR` or `FETCH_AGAIN`."""
+
     def __str__(self) -> str:
         """The location without credentials."""
 
     def read(self, key: str) -> bytes | None:
         """The whole file, or None if there is none."""
+
+    def distrust(self, key: str) -> str | None:
+        """Take a file or folder from no cache again, as it gave bad bytes. Returns its fault, if the store knows it."""
 
     def children(self, folder: str) -> list[str]:
         """The names of the files and folders directly in `folder`, in any order. The top folder is ""."""

@@ -15,6 +15,7 @@ from typing import TypeVar
 from matquad_pipeline.common.errors import InputError
 
 from ..errors import StorageError
+from .base import REPAIR
 
 T = TypeVar("T")
 
@@ -40,7 +41,7 @@ _ADVICE = {
 class LocalStore:
     """The `Store` for a path."""
 
-    width, has_listings = 1, True
+    width, has_listings, way_out = 1, True, REPAIR
 
     def __init__(self, path: str) -> None:
         self.location = os.path.abspath(os.path.expanduser(path))
@@ -53,6 +54,9 @@ class LocalStore:
 
     def read_range(self, key: str, start: int, size: int) -> bytes:
         return self._attempt("read", _read_range, f"{self.location}/{key}", start, size)
+
+    def distrust(self, key: str) -> None:
+        pass
 
     def children(self, folder: str) -> list[str]:
         names = self._attempt("read", _list_folder, f"{self.location}/{folder}")

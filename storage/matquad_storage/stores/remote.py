@@ -9,6 +9,7 @@ from urllib.parse import unquote
 
 from matquad_pipeline.common.errors import InputError
 
+from .base import REPAIR
 from .relay import needs_relay, relayed
 from .retries import Retries
 from .side_by_side import side_by_side
@@ -28,7 +29,7 @@ _SMALL_BYTES, _LARGE_AT_ONCE = 2**18, 2
 class RemoteStore:
     """The `Store` for a URL. Endpoint, region and credentials come from the provider's usual places."""
 
-    width, has_listings = 32, True
+    width, has_listings, way_out = 32, True, REPAIR
 
     def __init__(self, url: str, is_writer: bool = False) -> None:
         parts = _URL.fullmatch(url)
@@ -57,6 +58,9 @@ class RemoteStore:
 
     def read_range(self, key: str, start: int, size: int) -> bytes:
         return cast(bytes, self._ask("read", "get_range", key, start, size))
+
+    def distrust(self, key: str) -> None:
+        pass
 
     def children(self, folder: str) -> list[str]:
         return cast(list[str], self._ask("read", "children", folder))

@@ -14,6 +14,7 @@ from typing import Any, BinaryIO
 from matquad_pipeline.common.errors import CorruptLibrary, InputError
 
 from ..errors import StorageError
+from .base import IS_LFS_POINTER, LFS_START, ZIP_START
 from .read_only import ReadOnlyStore
 
 # A member's own header ends with the lengths of its name and of an extra field. Its bytes follow those.
@@ -35,7 +36,7 @@ class ZipStore(ReadOnlyStore):
         # Forked processes share the position in a file.
         self._is_positional = content is None and hasattr(os, "pread")
         self._size = self._file.seek(0, os.SEEK_END)
-        members = {member.filename.replace("\\", "/"): member for member in self._directory()}
+        members = {path_of(member): member for member in self._directory()}
         self.folder = _library_folder(list(members))
         """Where the library lies in the zip: "", or a path with a slash at its end."""
         self._members = {
@@ -75,7 +76,9 @@ class ZipStore(ReadOnlyStore):
             with zipfile.ZipFile(self._file) as archive:
                 return archive.infolist()
         except (zipfile.BadZipFile, NotImplementedError, ValueError, OSError, struct.error):
-            if self._bytes(0, 2) == b"PK":
+            if self._bytes(0, len(LFS_START)) == LFS_START:
+                raise InputError(f"{self} {IS_LFS_POINTER}.") from None
+            if self._bytes(0, len(ZIP_START)) == ZIP_START:
                 raise CorruptLibrary(f"{self} is cut short or damaged. Fetch or copy it again.") from None
             raise InputError(f"{self} is a file, but not a zip. A library is a folder, or a zip of one.") from None
 
@@ -99,6 +102,11 @@ class ZipStore(ReadOnlyStore):
 
     def _unreadable(self, error: OSError) -> StorageError:
         return StorageError(f"Cannot read {self}: {error.strerror or error}. Check the file and its disk.")
+
+
+def path_of(member: zipfile.ZipInfo) -> str:
+    """A member's name with slashes. Some programs on Windows write backslashes."""
+    return member.filename.replace("\\", "/")
 
 
 def _library_folder(paths: list[str]) -> str:

@@ -18,16 +18,6 @@ from matquad_storage.format.groups import seal
 from storage.samples import bits, files_in, flipped, sample, served, store
 
 
-@pytest.fixture
-def right(tmp_path, path):
-    """What the library at `path`, and rules.zip beside it, serve."""
-    rules = [mq.gauss("legendre", n) for n in (2, 3)]
-    store(tmp_path / "source", [*rules, replace(rules[0], weight="bath")], bath="A")
-    for target in (path, tmp_path / "rules.zip"):
-        mq.copy(tmp_path / "source", target)
-    return served(path)
-
-
 def outcome(location, right):
     try:
         library = mq.open_library(location)
@@ -45,6 +35,62 @@ def test_zips(tmp_path, path, right):
         assert (served(library), mq.verify(location).rules) == (right, 4)
         with pytest.raises(mq.InputError, match="only be read"):
             mq.compact(location)
+
+
+def rezipped(path, file, name_of):
+    with zipfile.ZipFile(file, "w") as archive:
+        archive.writestr(name_of(f"{path.name}/"), "")
+        for member, data in files_in(path).items():
+            archive.writestr(name_of(str(member.relative_to(path.parent))), data)
+    return file
+
+
+@pytest.mark.parametrize("slashes", [1, -1])
+def test_a_copy_keeps_what_a_zip_with_backslashes_holds(tmp_path, path, right, slashes):
+    file = rezipped(path, tmp_path / "windows.zip", lambda name: name.replace("/", "\\", slashes))
+    store(tmp_path / "other", [sample("bath"), sample("hermite")], bath="B")
+    result = mq.copy(tmp_path / "other", file, prefer="target")
+    assert (result.copied, result.skipped) == (1, 1)
+    assert served(file) == right | {mq.Key("hermite", "gauss", 3, 1): bits(sample("hermite"))}
+
+
+@pytest.mark.parametrize("name", ["..\\rules.zarr\\zarr.json", "/rules.zarr/zarr.json", "C:\\notes.txt"])
+def test_a_zip_with_a_path_that_leads_out_is_left_alone(tmp_path, path, right, name):
+    file = rezipped(path, tmp_path / "odd.zip", str)
+    with zipfile.ZipFile(file, "a") as archive:
+        archive.writestr(name, "{}")
+    with pytest.raises(mq.InputError, match="leads out"):
+        mq.copy([sample("hermite")], file)
+    assert served(file) == right
+
+
+def test_a_zip_on_a_disk_needs_no_ending(tmp_path, right):
+    file = (tmp_path / "rules.zip").rename(tmp_path / "download")
+    assert served(file) == right
+    mq.copy([sample("hermite")], file)
+    assert len(mq.open_library(file)) == 4
+
+
+LFS_POINTER = f"version https://git-lfs.github.com/spec/v1\noid sha256:{'0' * 64}\nsize 1234\n"
+
+
+@pytest.mark.parametrize("tracked", ["*", "c.*", "packs/*/*/c.*", "packs/*/nodes/c.*", "packs/*/zarr.json"])
+def test_git_lfs_pointers_are_named_and_never_repaired(path, right, tracked):
+    for file in filter(lambda file: file.is_file(), list(path.rglob(tracked))):
+        file.write_text(LFS_POINTER)
+    before = files_in(path)
+    with pytest.raises(mq.CorruptLibrary, match="is a Git LFS pointer") as caught:
+        mq.open_library(path).get("legendre", 2)
+    assert "--repair" not in str(caught.value)
+    with pytest.raises(mq.MatquadError, match="is a Git LFS pointer"):
+        mq.verify(path, repair=True)
+    assert files_in(path) == before
+
+
+def test_a_git_lfs_pointer_in_the_place_of_a_zip(tmp_path):
+    (tmp_path / "rules.zip").write_text(LFS_POINTER)
+    with pytest.raises(mq.InputError, match="is a Git LFS pointer"):
+        mq.open_library(tmp_path / "rules.zip")
 
 
 def test_a_folder_whose_name_ends_in_zip_is_still_a_folder(tmp_path):
