@@ -10,8 +10,8 @@ import obstore.store
 from obstore.exceptions import BaseError
 from obstore.store import ObjectStore
 
-from .retries import Fault, RequestFailed
-from .s3_settings import may_ask_the_machine, region_of, s3_settings
+from .retries import Fault, RequestFailed, refusal
+from .s3_settings import FALSE, NOT_RENEWED, may_ask_the_machine, region_of, s3_settings
 
 _CHECK = "Check the bucket, the endpoint and the credentials, then run again."
 _NO_KEYS = (
@@ -20,6 +20,7 @@ _NO_KEYS = (
 )
 _ADVICE = {
     "NoSuchBucket": "Check the bucket's name and the endpoint. matquad does not create buckets.",
+    "ContainerNotFound": "Check the container's name and the account. matquad does not create containers.",
     "ExpiredToken": "Renew the credentials, then run again.",
     "InvalidAccessKeyId": f"{_CHECK} To read a public bucket without them, set AWS_SKIP_SIGNATURE=true.",
 }
@@ -33,6 +34,11 @@ _CONNECTION_OPTIONS = """
     proxy_ca_certificate proxy_excludes proxy_url randomize_addresses read_timeout timeout user_agent
 """.split()  # noqa: SIM905
 _VARIABLE_PREFIXES = {"s3": "AWS", "gs": "GOOGLE", "az": "AZURE"}
+_ENDPOINT_VARIABLES = {
+    "AWS": ["AWS_ENDPOINT_URL"],
+    "GOOGLE": ["GOOGLE_BASE_URL"],
+    "AZURE": ["AZURE_STORAGE_ENDPOINT", "AZURE_ENDPOINT"],
+}
 
 
 class BucketClient:
@@ -45,18 +51,28 @@ class BucketClient:
     def ask(self, operation: str, *arguments: Any) -> Any:
         """The result of one of the `_OPERATIONS`, or `RequestFailed`."""
         try:
-            settings, bucket = self._state or self._connect(s3_settings(self._keys) if self._is_s3 else {})
-            tried = [settings]
-            while True:
-                try:
-                    return _OPERATIONS[operation](bucket, *arguments)
-                except BaseError as error:
-                    if (settings := settings | self._remedy(settings, operation, error)) in tried:
-                        raise
-                    tried.append(settings)
-                    _, bucket = self._connect(settings)
+            try:
+                return self._adapting(operation, arguments)
+            except BaseError as error:
+                if not self._is_s3 or _element("Code", str(error)) != "ExpiredToken":
+                    raise
+                # The clock may be behind, or another program may have put new keys into the profile.
+                self._connect(s3_settings(self._keys))
+                return self._adapting(operation, arguments)
         except (BaseError, OSError, ValueError) as error:
             raise RequestFailed(self._fault(error)) from None
+
+    def _adapting(self, operation: str, arguments: Sequence[Any]) -> Any:
+        settings, bucket = self._state or self._connect(s3_settings(self._keys) if self._is_s3 else {})
+        tried = [settings]
+        while True:
+            try:
+                return _OPERATIONS[operation](bucket, *arguments)
+            except BaseError as error:
+                if (settings := settings | self._remedy(settings, operation, error)) in tried:
+                    raise
+                tried.append(settings)
+                _, bucket = self._connect(settings)
 
     @property
     def _is_s3(self) -> bool:
@@ -66,7 +82,7 @@ class BucketClient:
         prefix = _VARIABLE_PREFIXES[self._url.partition(":")[0]]
         given = {name: os.environ.get(f"{prefix}_{name.upper()}") for name in _CONNECTION_OPTIONS}
         options = _TIMEOUTS[self._is_writer] | {name: value for name, value in given.items() if value}
-        arguments = settings | {"client_options": options | settings.get("client_options", {})}
+        arguments = settings | {"client_options": options | _for_endpoint(prefix, settings.get("endpoint"))}
         self._state = settings, obstore.store.from_url(self._url, retry_config={"max_retries": 0}, **arguments)
         return self._state
 
@@ -89,6 +105,9 @@ class BucketClient:
         for secret in self._keys.values():
             summary = summary.replace(secret, "***")
         is_unsigned = self._state is not None and self._state[0].get("skip_signature")
+        if unrenewed := re.search(rf"{NOT_RENEWED} \(.*\)", summary):
+            # Whoever issues them may be away for a while, as any server may.
+            return Fault(unrenewed[0], "Sign in again, or correct the profile, then run again.", 503)
         if "/latest/api/token" in summary or "/latest/meta-data/" in summary:
             is_busy = re.search(r"status code: (429|5\d\d)", summary)
             return Fault("the bucket needs credentials", _NO_KEYS, 503 if is_busy else None)
@@ -111,6 +130,19 @@ class BucketClient:
             cause = reason[1] if reason else "timed out" if "TimedOut" in details else "it was cut off"
             return Fault(f"the connection fails ({cause})", "Check the endpoint and the network, then run again.", 0)
         return Fault(summary.rstrip("."), _CHECK, None)
+
+
+def _for_endpoint(prefix: str, endpoint: str | None) -> dict[str, bool]:
+    """obstore takes an http:// endpoint only if it is told to, and otherwise says no more than "builder error"."""
+    variables = _ENDPOINT_VARIABLES[prefix]
+    if not (endpoint := endpoint or next(filter(None, map(os.environ.get, variables)), None)):
+        return {}
+    scheme = endpoint.partition("://")[0].lower()
+    if scheme not in ("http", "https"):
+        raise refusal("the endpoint does not begin with https:// or http://", f"Correct {variables[0]}.")
+    if scheme == "http" and os.environ.get(f"{prefix}_ALLOW_HTTP", "").lower() in FALSE:
+        raise refusal(f"the endpoint is not encrypted, which {prefix}_ALLOW_HTTP forbids", "Unset it, or use https://.")
+    return {"allow_http": scheme == "http"}
 
 
 def _element(name: str, xml: str) -> str:

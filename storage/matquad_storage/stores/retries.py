@@ -40,6 +40,11 @@ class RequestFailed(Exception):
     """Its one argument is a `Fault`."""
 
 
+def refusal(cause: str, advice: str) -> RequestFailed:
+    """The failure of a request that could not even be sent."""
+    return RequestFailed(Fault(cause, advice, None))
+
+
 class Retries:
     """The retries of one store."""
 

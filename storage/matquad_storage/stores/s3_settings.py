@@ -4,18 +4,30 @@ import configparser
 import os
 import urllib.error
 import urllib.request
+from collections.abc import Callable
 from contextlib import suppress
+from datetime import UTC, datetime, timedelta
 from http.client import HTTPException
-from typing import Any
+from typing import Any, TypeAlias
 
-from .retries import Fault, RequestFailed
+from .retries import RequestFailed, refusal
 
 _KEYS = {"access_key_id": "aws_access_key_id", "secret_access_key": "aws_secret_access_key"}
-# With any of these, obstore finds the keys by itself.
-_KEY_VARIABLES = ("AWS_ACCESS_KEY_ID", "AWS_WEB_IDENTITY_TOKEN_FILE")
-_CONTAINER_VARIABLES = ("AWS_CONTAINER_CREDENTIALS_RELATIVE_URI", "AWS_CONTAINER_CREDENTIALS_FULL_URI")
+_CONTAINER_ADDRESS = "AWS_CONTAINER_CREDENTIALS_FULL_URI"
+# With all the variables of one group, obstore finds the keys by itself. With only some it would turn to the machine's
+# metadata service, and it does not heed AWS_EC2_METADATA_DISABLED.
+_OWN_KEYS = [("AWS_ACCESS_KEY_ID",), ("AWS_WEB_IDENTITY_TOKEN_FILE", "AWS_ROLE_ARN")]
+_CONTAINER_KEYS = [
+    ("AWS_CONTAINER_CREDENTIALS_RELATIVE_URI",),
+    (_CONTAINER_ADDRESS, "AWS_CONTAINER_AUTHORIZATION_TOKEN_FILE"),
+]
 _ENDPOINT_VARIABLES = ("AWS_ENDPOINT_URL_S3", "AWS_ENDPOINT_URL", "AWS_ENDPOINT")
-_FALSE = ("0", "false", "off", "no", "n")
+FALSE = ("0", "false", "off", "no", "n")
+NOT_RENEWED = "the keys cannot be renewed"
+# How long obstore is told that keys last, if they do. It asks again 300 s sooner; botocore renews in the last 900 s.
+_KEPT_SECONDS = 600
+
+_Provider: TypeAlias = Callable[[], dict[str, Any]]
 
 
 def s3_settings(keys: dict[str, str]) -> dict[str, Any]:
@@ -25,19 +37,23 @@ def s3_settings(keys: dict[str, str]) -> dict[str, Any]:
     if region := _variable("AWS_REGION", "AWS_DEFAULT_REGION") or profile.get("region"):
         settings["region"] = region
     if endpoint := _variable(*_ENDPOINT_VARIABLES) or profile.get("endpoint_url"):
-        settings |= {"endpoint": endpoint, "client_options": {"allow_http": _is_plain_http(endpoint)}}
+        settings["endpoint"] = endpoint
     if keys:
         return settings | _fixed(keys, None)
-    if _variable(*_KEY_VARIABLES) or _variable("AWS_SKIP_SIGNATURE").lower() not in ("", *_FALSE):
+    if _has_group(_OWN_KEYS) or _variable("AWS_SKIP_SIGNATURE").lower() not in ("", *FALSE):
         return settings
     if all(map(profile.get, _KEYS.values())) and "role_arn" not in profile:
         return settings | _fixed({key: profile[name] for key, name in _KEYS.items()}, profile.get("aws_session_token"))
     if profile.keys() & {"role_arn", "credential_process", "sso_session", "sso_start_url"}:
-        if provider := _from_boto3(named):
+        if provider := _from_profile(named):
             return settings | {"credential_provider": provider}
     elif named and not profile:
-        raise _refusal(f"the profile {named!r} is in neither {' nor '.join(_files())}", "Correct or unset AWS_PROFILE.")
-    return settings if _variable(*_CONTAINER_VARIABLES) else settings | {"skip_signature": True}
+        raise refusal(f"the profile {named!r} is in neither {' nor '.join(_files())}", "Correct or unset AWS_PROFILE.")
+    if _has_group(_CONTAINER_KEYS):
+        return settings
+    if _variable(_CONTAINER_ADDRESS):
+        return settings | {"credential_provider": _from_container()}
+    return settings | {"skip_signature": True}
 
 
 def may_ask_the_machine() -> bool:
@@ -61,6 +77,10 @@ def region_of(bucket: str, endpoint: str | None) -> str | None:
 
 def _variable(*names: str) -> str:
     return next(filter(None, map(os.environ.get, names)), "")
+
+
+def _has_group(groups: list[tuple[str, ...]]) -> bool:
+    return any(all(map(_variable, group)) for group in groups)
 
 
 def _files() -> list[str]:
@@ -87,17 +107,8 @@ def _sections(path: str) -> dict[str, dict[str, str]]:
         if not _variable("AWS_PROFILE", "AWS_DEFAULT_PROFILE"):
             return {}
         # The parser's message would quote a line, which may hold a key.
-        raise _refusal(f"{path} is not a valid file of profiles", "Correct it, or unset AWS_PROFILE.") from None
+        raise refusal(f"{path} is not a valid file of profiles", "Correct it, or unset AWS_PROFILE.") from None
     return {" ".join(name.replace('"', "").split()): dict(parser[name]) for name in parser.sections()}
-
-
-def _is_plain_http(endpoint: str) -> bool:
-    scheme = endpoint.partition("://")[0].lower()
-    if scheme not in ("http", "https"):
-        raise _refusal("the endpoint does not begin with https:// or http://", "Correct AWS_ENDPOINT_URL.")
-    if scheme == "http" and _variable("AWS_ALLOW_HTTP").lower() in _FALSE:
-        raise _refusal("the endpoint is not encrypted, which AWS_ALLOW_HTTP forbids", "Unset it, or use https://.")
-    return scheme == "http"
 
 
 def _fixed(keys: dict[str, str], token: str | None) -> dict[str, Any]:
@@ -105,20 +116,49 @@ def _fixed(keys: dict[str, str], token: str | None) -> dict[str, Any]:
     return {"credential_provider": lambda: {**keys, "token": token, "expires_at": None}}
 
 
-def _from_boto3(named: str) -> object:
+def _from_profile(named: str) -> _Provider | None:
     """What provides the keys of a profile that takes a role, a sign-on or a program. The default one may be unused."""
     try:
-        from obstore.auth.boto3 import Boto3CredentialProvider
+        import botocore.session
 
-        provider = Boto3CredentialProvider()
-        provider()
+        return _renewing(botocore.session.Session(profile=named or None).get_credentials())
     except Exception as error:
         if not named:
             return None
-        advice = "Run: pip install boto3" if isinstance(error, ImportError) else "Sign in again, or correct it."
-        raise _refusal(f"the profile {named!r} gets its keys through boto3, which failed ({error})", advice) from None
-    return provider
+        raise _boto3_failed(f"the profile {named!r}", error, "Sign in again, or correct it.") from None
 
 
-def _refusal(cause: str, advice: str) -> RequestFailed:
-    return RequestFailed(Fault(cause, advice, None))
+def _from_container() -> _Provider:
+    """What provides the keys of a container's role."""
+    try:
+        from botocore.credentials import ContainerProvider
+
+        return _renewing(ContainerProvider().load())
+    except Exception as error:
+        raise _boto3_failed("the container's role", error, f"Correct or unset {_CONTAINER_ADDRESS}.") from None
+
+
+def _renewing(credentials: Any) -> _Provider:
+    """botocore renews keys when it is asked for them shortly before their end. This makes obstore ask in time."""
+
+    def provide() -> dict[str, Any]:
+        try:
+            keys = credentials.get_frozen_credentials()
+        except Exception as error:
+            raise RuntimeError(f"{NOT_RENEWED} ({error})") from None
+        ends_soon = hasattr(credentials, "refresh_needed") and credentials.refresh_needed(_KEPT_SECONDS)
+        expiry = datetime.now(UTC) + timedelta(seconds=1 if ends_soon else _KEPT_SECONDS)
+        return {
+            "access_key_id": keys.access_key,
+            "secret_access_key": keys.secret_key,
+            "token": keys.token,
+            "expires_at": expiry,
+        }
+
+    credentials.get_frozen_credentials()
+    return provide
+
+
+def _boto3_failed(owner: str, error: Exception, advice: str) -> RequestFailed:
+    advice = "Run: pip install boto3" if isinstance(error, ImportError) else advice
+    return refusal(f"{owner} gets its keys through boto3, which failed ({error})", advice)

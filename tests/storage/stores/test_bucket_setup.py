@@ -6,11 +6,13 @@ import re
 import subprocess
 import sys
 import time
+from datetime import UTC, datetime, timedelta
 
 import pytest
 
 import matquad as mq
 from matquad_storage import Archive
+from matquad_storage.stores.s3_settings import s3_settings
 from storage.samples import bits, sample, served, store
 from storage.servers import s3_error
 
@@ -70,7 +72,7 @@ def test_profiles(s3_server, url, no_keys, tmp_path, monkeypatch):
     assert signers(s3_server, url) == {("work", "eu-west-1", "t")}
     monkeypatch.setenv("AWS_PROFILE", "program")
     assert signers(s3_server, url) == {("made", "us-east-1", None)}
-    monkeypatch.setitem(sys.modules, "obstore.auth.boto3", None)
+    monkeypatch.setitem(sys.modules, "botocore.session", None)
     with pytest.raises(mq.StorageError, match="pip install boto3"):
         mq.open_library(url)
     monkeypatch.setenv("AWS_PROFILE", "wrok")
@@ -78,9 +80,64 @@ def test_profiles(s3_server, url, no_keys, tmp_path, monkeypatch):
         mq.open_library(url)
 
 
-def test_a_profile_gives_its_endpoint(s3_server, tmp_path, monkeypatch):
-    from matquad_storage.stores.s3_settings import s3_settings
+def temporary_keys(name, seconds):
+    end = datetime.now(UTC) + timedelta(seconds=seconds)
+    keys = {"AccessKeyId": name, "SecretAccessKey": "s", "Token": "t", "SessionToken": "t"}
+    return json.dumps(keys | {"Version": 1, "Expiration": end.isoformat()})
 
+
+def signs_as(name, server, archive):
+    """Whether a store that is in use comes to sign with this key. obstore keeps any key for a tenth of a second."""
+    with server.counting() as requests:
+        for _ in range(50):
+            archive.exists()
+            if signer(requests[-1])[0] == name:
+                return True
+            time.sleep(0.1)
+    return False
+
+
+def test_keys_from_a_program_are_renewed_before_they_end(s3_server, url, no_keys, tmp_path, brief_retries, monkeypatch):
+    keys = tmp_path / "keys.json"
+    (tmp_path / "config").write_text(f"[default]\ncredential_process = cat {keys}\n")
+    keys.write_text(temporary_keys("first", 200))
+    archive = Archive(url)
+    assert signs_as("first", s3_server, archive)
+    keys.write_text(temporary_keys("second", 200))
+    assert signs_as("second", s3_server, archive)
+    keys.unlink()
+    monkeypatch.setattr(brief_retries, "WRITER_SECONDS", 0.3)
+    with pytest.warns(mq.MatquadWarning), pytest.raises(mq.StorageError, match=r"cannot be renewed.*No such file"):
+        signs_as("none", s3_server, archive)
+
+
+def test_keys_that_the_server_calls_expired_are_looked_up_again(s3_server, url, no_keys, tmp_path):
+    profile = "[default]\naws_access_key_id = {}\naws_secret_access_key = s\n"
+    (tmp_path / "credentials").write_text(profile.format("old"))
+    archive = Archive(url)
+    archive.exists()
+    s3_server.intercept = lambda request: signer(request)[0] == "old" and s3_error(400, "ExpiredToken")
+    with pytest.raises(mq.StorageError, match="Renew the credentials"):
+        archive.exists()
+    (tmp_path / "credentials").write_text(profile.format("new"))
+    assert archive.exists()
+
+
+def test_a_container_s_address_needs_no_token_file(s3_server, url, no_keys, monkeypatch):
+    monkeypatch.setenv("AWS_CONTAINER_CREDENTIALS_FULL_URI", f"{s3_server.url}/container")
+    monkeypatch.setenv("AWS_CONTAINER_AUTHORIZATION_TOKEN", "word")
+    s3_server.intercept = lambda it: it.headers.get("Authorization") == "word" and (temporary_keys("box", 3600), 200)
+    # Without a provider of ours, the test ends here, before obstore looks for keys.
+    assert "credential_provider" in s3_settings({})
+    assert signers(s3_server, url) == {None, ("box", "us-east-1", "t")}
+
+
+def test_half_a_web_identity_does_not_lead_to_the_machine_s_role(no_keys, tmp_path, monkeypatch):
+    monkeypatch.setenv("AWS_WEB_IDENTITY_TOKEN_FILE", str(tmp_path / "token"))
+    assert s3_settings({})["skip_signature"]
+
+
+def test_a_profile_gives_its_endpoint(s3_server, tmp_path, monkeypatch):
     monkeypatch.delenv("AWS_ENDPOINT_URL")
     (tmp_path / "config").write_text(f"[default]\nservices = a\n[services a]\ns3 =\n  endpoint_url = {s3_server.url}")
     assert s3_settings({})["endpoint"] == s3_server.url
