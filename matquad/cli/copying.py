@@ -10,6 +10,7 @@ from matquad_pipeline.common.display import counted
 from matquad_storage import Removal, maintenance
 
 from .exits import FAILED
+from .maintenance import showing_stages
 from .options import LibraryArgument
 from .terminal import say, show
 
@@ -41,7 +42,9 @@ def copy(
 
     What it writes can be published on any web server. If it is stopped, run it again.
     """
-    show(str(maintenance.copy(source, target, weight or None, n, p, kind or None, lean=lean, prefer=prefer)))
+    with showing_stages():
+        result = maintenance.copy(source, target, weight or None, n, p, kind or None, lean=lean, prefer=prefer)
+    show(str(result))
 
 
 def remove(

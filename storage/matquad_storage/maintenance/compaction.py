@@ -20,6 +20,7 @@ from ..stores import UNFINISHED, Location, Ranges, Store, open_store, side_by_si
 from ..writing.cataloguing import renew_catalog
 from . import repacker
 from .inventory import Inventory
+from .progress import Stage, begin
 
 # A build writes such a file for a moment, to learn whether its workers see the same library.
 _PROBE = re.compile(r"\.probe-[0-9a-f]{32}")
@@ -61,10 +62,13 @@ def compact(library: Location) -> Compaction:
     inventory = Inventory(store)
     if inventory.needs_format_2:
         raise_format(store)
+    begin("looking for leftovers")
     leftovers = _remove_leftovers(store, keep=inventory.damaged)
-    merger = _Merger(store)
-    for names in _worth_merging(inventory):
-        merger.merge(names)
+    merger, groups = _Merger(store), _worth_merging(inventory)
+    stage = begin("merging packs", sum(map(len, groups)))
+    for names in groups:
+        merger.merge(names, stage)
+    begin("writing the catalog")
     renew_catalog(store, without=inventory.departed() | merger.removed)
     damage = tuple(fault for _, fault in sorted((inventory.damaged | merger.damaged).items()))
     return Compaction(
@@ -102,7 +106,7 @@ class _Merger:
         self.damaged: dict[str, str] = {}
         self._copied: list[str] = []
 
-    def merge(self, names: Sequence[str]) -> None:
+    def merge(self, names: Sequence[str], stage: Stage) -> None:
         """Replace packs of one p. Given in order of name, they keep the copy of each rule that lookups serve."""
         seen: set[bytes] = set()
         # A few packs are fetched at once where requests take time. Each holds a batch of its rules meanwhile.
@@ -111,6 +115,7 @@ class _Merger:
             for pack, rules in filter(None, side_by_side(self._store, self._open, names[first : first + step])):
                 with self._noting_damage(pack.name):
                     self._copy(pack, rules, seen)
+                stage.advance()
         self.output.flush()
         self._remove_copied()
 

@@ -26,6 +26,7 @@ from ..stores import Location, Store, open_store
 from ..writing.cataloguing import renew_catalog
 from .choice import Choice, belongs_to, is_newest, weights_in
 from .given_rules import BY_NUMBERS, agree, items_of
+from .progress import begin
 from .repacker import Repacker
 from .zipping import into_zip, zip_path
 
@@ -97,6 +98,7 @@ def _as_rules(source: object) -> list[Rule | PreciseRule] | None:
 
 
 def _from_library(source: Any, choice: Choice) -> _Offer:
+    begin("reading the source's catalog")
     lookup = Lookup(open_for_reading(source.location if isinstance(source, Library) else source))
     index = lookup.contents.index()
     if damaged := lookup.contents.snapshot.damaged:
@@ -119,6 +121,7 @@ def _from_memory(rules: list[Rule | PreciseRule], choice: Choice) -> _Offer:
 
 
 def _add(offer: _Offer, lean: bool | None, prefer: str | None, store: Store) -> Copy:
+    begin("comparing with the target")
     create_library(store)
     target = Lookup(store)
     index, newest = target.contents.index(), target.contents.newest_revisions()
@@ -148,10 +151,13 @@ def _add(offer: _Offer, lean: bool | None, prefer: str | None, store: Store) -> 
             if content != FAMILY_CONTENT or weight in newest or not is_family(weight)
         }
     )
+    stage = begin("copying rules", len(wanted))
     for _, items in groupby(offer.read(wanted), lambda item: item.rule.p):
         for rule, fingerprint, is_lean in items:
             output.add(Item(rule, adopted.get(rule.weight, fingerprint), is_lean if lean is None else bool(lean)))
+            stage.advance()
         output.flush()
+    begin("writing the catalog")
     renew_catalog(store)
     return Copy(str(store), len(wanted), len(offer.places) - len(wanted))
 

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from contextlib import suppress
+from functools import partial
 
 from matquad_pipeline.common.errors import CorruptLibrary
 
@@ -13,6 +14,7 @@ from ..format.pack import Sort
 from ..format.root import CATALOGS, PACKS
 from ..reading.pack_reader import Pack
 from ..stores import Store, side_by_side
+from .progress import Stage, begin
 
 # Busy builders always have some pack under way, so the search for a quiet moment needs an end.
 _MOST_SCANS = 8
@@ -56,10 +58,11 @@ class Inventory:
         names = [
             name for name in unique_names(self._store, PACKS) if name not in self.indexes and name not in self.damaged
         ]
-        side_by_side(self._store, self._read, names)
+        if names:
+            side_by_side(self._store, partial(self._read, begin("reading the tables of packs", len(names))), names)
         return set(names) - self.indexes.keys() - self.damaged.keys()
 
-    def _read(self, name: str) -> None:
+    def _read(self, stage: Stage, name: str) -> None:
         try:
             if pack := Pack.open(self._store, name):
                 self.indexes[name], self.sorts[name] = pack.index(), pack.sort
@@ -67,6 +70,7 @@ class Inventory:
                     self.needs_format_2 = True
         except CorruptLibrary as error:
             self.damaged[name] = fault_in(error)
+        stage.advance()
 
     def _find_losses(self, promised: Index) -> None:
         if not (gone := self.departed()):

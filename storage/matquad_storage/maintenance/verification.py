@@ -3,9 +3,8 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from matquad_pipeline.common.errors import AccuracyError, CorruptLibrary, InputError
+from matquad_pipeline.common.errors import CorruptLibrary, InputError
 from matquad_pipeline.common.limits import flag
-from matquad_pipeline.core.rule import Rule
 
 from ..format.catalog import Catalog
 from ..format.groups import (
@@ -30,7 +29,10 @@ from ..reading.pack_reader import Pack
 from ..stores import Location, Store, open_store, side_by_side
 from ..stores.base import IS_LFS_POINTER
 from ..writing.cataloguing import renew_catalog
+from .all_cores import check_packs
 from .inventory import Inventory
+from .pack_check import checked_rules
+from .progress import begin
 from .repacker import Repacker
 
 _BUILD_AGAIN = "Run the build again to compute any rules that were lost."
@@ -78,6 +80,7 @@ def verify(library: Location, *, repair: bool = False) -> Verification:
     require_library(store)
     inventory = Inventory(store)
     packs, rules = _check_packs(store, inventory)
+    begin("checking the catalog")
     catalogs = dict(_damaged_catalogs(store))
     groups = dict(_damaged_groups(store, inventory))
     faults = [fault for _, fault in sorted(inventory.damaged.items())] + list(catalogs.values())
@@ -89,6 +92,7 @@ def verify(library: Location, *, repair: bool = False) -> Verification:
     if repair and pointers:
         raise InputError(f"Nothing was repaired, since {pointers[0]}")
     if repair and faults:
+        begin("repairing")
         if inventory.needs_format_2:
             raise_format(store)
         for path, header in groups.items():
@@ -108,49 +112,16 @@ def _check_packs(store: Store, inventory: Inventory) -> tuple[int, int]:
     """Add faults to the inventory's, and count the packs and whole rules. Rules that move meanwhile are followed."""
     rules: dict[str, int] = {}
     while names := sorted(inventory.indexes.keys() - rules.keys()):
-        for name in names:
-            rules[name], fault = _check_pack(store, name)
-            if not is_committed(store, f"{PACKS}/{name}"):
-                del rules[name], inventory.indexes[name]
-            elif fault:
-                inventory.damaged[name] = fault
+        for name, finding in check_packs(store, names).items():
+            if finding is None:
+                del inventory.indexes[name]
+                continue
+            rules[name] = finding.whole
+            if finding.fault:
+                inventory.damaged[name] = finding.fault
         if not rules.keys() >= set(names):
             inventory.read_new_packs()
     return len(rules.keys() | inventory.damaged.keys()), sum(rules.values())
-
-
-def _check_pack(store: Store, name: str) -> tuple[int, str | None]:
-    """The number of whole rules in a pack, and its first fault."""
-    whole, fault = 0, None
-    try:
-        if pack := Pack.open(store, name):
-            for result in _checked_rules(pack):
-                if isinstance(result, Item):
-                    whole += 1
-                else:
-                    fault = fault or result
-            pack.check_files()
-    except CorruptLibrary as error:
-        fault = fault or fault_in(error)
-    return whole, fault
-
-
-def _checked_rules(pack: Pack) -> Iterator[Item | str]:
-    """Each rule of a pack, or else what is wrong with it."""
-    # This loads the kernels, which programs that only read a library do without.
-    from matquad_pipeline.assembly.self_check import check
-
-    for position, source in pack.in_bulk():
-        try:
-            item = pack.item(position, source)
-            if isinstance(item.rule, Rule):
-                check(item.rule)
-        except CorruptLibrary as error:
-            yield fault_in(error)
-        except AccuracyError as error:
-            yield f"{pack}: {error}"
-        else:
-            yield item
 
 
 def _damaged_catalogs(store: Store) -> Iterator[tuple[str, str]]:
@@ -191,7 +162,7 @@ def _set_aside(store: Store, name: str) -> int:
         pack = None
     if pack:
         output.note(pack.revisions)
-        for result in _checked_rules(pack):
+        for result in checked_rules(pack):
             if isinstance(result, Item):
                 output.add(result)
                 salvaged += 1

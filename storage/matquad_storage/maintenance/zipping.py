@@ -17,6 +17,7 @@ from ..errors import StorageError
 from ..format.root import is_library
 from ..stores import Store, is_zip, open_store
 from ..stores.local import LocalStore, sync_folders
+from .progress import begin
 
 T = TypeVar("T")
 
@@ -69,12 +70,14 @@ def _unpack(file: Path, folder: Path) -> str:
     try:
         is_library(store)
         with zipfile.ZipFile(file) as archive:
+            stage = begin("unpacking files", len(archive.infolist()))
             for member in archive.infolist():
                 # Each file must land where a reader finds it.
                 member.filename = path_of(member)
                 if _LEADS_OUT.search(member.filename):
                     raise InputError(f"{file} holds the path {member.filename}, which leads out of the zip.")
                 archive.extract(member, folder)
+                stage.advance()
     except (zipfile.BadZipFile, zlib.error, EOFError) as error:
         raise CorruptLibrary(f"{file} is damaged ({error}). Copy to a new zip.") from None
     finally:
@@ -84,11 +87,13 @@ def _unpack(file: Path, folder: Path) -> str:
 
 def _pack(folder: Path, draft: Path) -> None:
     """Without compression, a reader can take a rule's bytes from the middle of a member."""
+    files = sorted(filter(Path.is_file, folder.rglob("*")))
+    stage = begin("zipping files", len(files))
     with draft.open("wb") as output:
         with zipfile.ZipFile(output, "w", strict_timestamps=False) as archive:
-            for member in sorted(folder.rglob("*")):
-                if member.is_file():
-                    archive.write(member, member.relative_to(folder).as_posix())
+            for file in files:
+                archive.write(file, file.relative_to(folder).as_posix())
+                stage.advance()
         output.flush()
         os.fsync(output.fileno())
 

@@ -21,7 +21,17 @@ if TYPE_CHECKING:
     import zarr.abc.store
     import zarr.storage
 
-__all__ = ["UNFINISHED", "Location", "Ranges", "Store", "is_zip", "open_store", "side_by_side", "zip_behind"]
+__all__ = [
+    "UNFINISHED",
+    "Location",
+    "Ranges",
+    "Store",
+    "is_on_the_web",
+    "is_zip",
+    "open_store",
+    "side_by_side",
+    "zip_behind",
+]
 
 Location: TypeAlias = Union[str, os.PathLike[str], Traversable, "zarr.abc.store.Store", "zarr.storage.StorePath"]
 
@@ -40,6 +50,11 @@ def is_zip(name: str) -> bool:
     return name.lower().endswith(".zip")
 
 
+def is_on_the_web(location: str) -> bool:
+    """Whether a location is an http:// or https:// URL."""
+    return location.lower().startswith(("http://", "https://"))
+
+
 def zip_behind(store: Store) -> Store | None:
     """The zip at a web address that has turned out to be no library's folder. Data repositories give it no ending."""
     from .web import WebStore
@@ -56,7 +71,7 @@ def _at_text(text: str, writing: bool) -> Store:
     if text.startswith("file:///"):
         # On Windows, a drive follows the third slash.
         text = unquote(text.removeprefix("file:///" if sys.platform == "win32" else "file://"))
-    elif re.match(r"(?i)https?://", text):
+    elif is_on_the_web(text):
         return _on_the_web(text, writing)
     elif re.match(r"[A-Za-z][A-Za-z0-9+.-]+://", text):
         return RemoteStore(text, writing)

@@ -5,22 +5,18 @@ starts a new interpreter, which sends its requests, and which ends when the chil
 """
 
 import os
-import pickle
-import subprocess
 import sys
 import threading
 from collections import defaultdict
-from contextlib import suppress
 from functools import cache
 from typing import Any
 
+from .helper_process import BROKEN, HelperProcess, answer_requests
 from .retries import Fault, RequestFailed
-
-_PROGRAM = f"import sys; sys.path[:] = sys.argv[1:]; from {__name__} import serve; serve()"
 
 _obstore_is_inherited = False
 # A relay serves one request at a time. Those of a parent are kept, so that nothing waits for them here, but never used.
-_relays: dict[int, "_Relay"] = {}
+_relays: dict[int, HelperProcess] = {}
 _locks: defaultdict[int, threading.Lock] = defaultdict(threading.Lock)
 
 
@@ -33,13 +29,13 @@ def relayed(client: tuple[Any, ...], operation: str, *arguments: Any) -> Any:
     """What a `BucketClient` made from the arguments `client` answers in another process."""
     with _locks[pid := os.getpid()]:
         try:
-            relay = _relays[pid] = _relays.get(pid) or _Relay()
-            answer = relay.ask((client, operation, arguments))
+            relay = _relays[pid] = _relays.get(pid) or HelperProcess(__name__)
+            answer = relay.ask(client, operation, *arguments)
         except BaseException as error:
             # Its next answer would be the one to this request.
             if broken := _relays.pop(pid, None):
                 broken.close()
-            if not isinstance(error, OSError | EOFError | pickle.UnpicklingError):
+            if not isinstance(error, BROKEN):
                 raise
             cause = f"a forked process needs a helper process to reach a bucket, and that failed ({error!r})"
             raise RequestFailed(Fault(cause, 'Start processes with multiprocessing\'s "spawn" method.', None)) from None
@@ -53,34 +49,15 @@ def serve() -> None:
     from .bucket_client import BucketClient
 
     client = cache(lambda url, keys, is_writer: BucketClient(url, dict(keys), is_writer))
-    with suppress(EOFError, BrokenPipeError):
-        while True:
-            (url, keys, is_writer), operation, arguments = pickle.load(sys.stdin.buffer)
-            try:
-                answer = client(url, tuple(keys.items()), is_writer).ask(operation, *arguments)
-            except RequestFailed as failure:
-                answer = failure
-            pickle.dump(answer, sys.stdout.buffer)
-            sys.stdout.buffer.flush()
 
+    def answer(arguments: tuple[Any, ...], *request: Any) -> Any:
+        url, keys, is_writer = arguments
+        try:
+            return client(url, tuple(keys.items()), is_writer).ask(*request)
+        except RequestFailed as failure:
+            return failure
 
-class _Relay:
-    def __init__(self) -> None:
-        # In a session of its own, it is spared the terminal's Ctrl-C.
-        command = [sys.executable, "-c", _PROGRAM, *sys.path]
-        self._process = subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, start_new_session=True)
-
-    def ask(self, request: object) -> Any:
-        requests, answers = self._process.stdin, self._process.stdout
-        assert requests is not None
-        assert answers is not None
-        pickle.dump(request, requests)
-        requests.flush()
-        return pickle.load(answers)
-
-    def close(self) -> None:
-        with suppress(OSError), self._process:
-            self._process.kill()
+    answer_requests(answer)
 
 
 def _note_fork() -> None:

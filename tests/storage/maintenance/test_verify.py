@@ -10,7 +10,7 @@ import zarr
 
 import matquad as mq
 from matquad_storage import Archive
-from matquad_storage.maintenance import verification
+from matquad_storage.maintenance import pack_check
 from storage.samples import bits, files_in, flipped, store
 
 
@@ -144,13 +144,13 @@ def test_the_error_for_a_damaged_root_holds_the_cure(path, pack):
 def test_rules_that_a_compaction_moves_meanwhile_are_followed(path, rules, monkeypatch):
     for rule in rules:
         store(path, [rule])
-    checked_rules = verification._checked_rules
+    checked_rules = pack_check.checked_rules
 
     def compact_first(pack):
         mq.compact(path)
         return checked_rules(pack)
 
-    monkeypatch.setattr(verification, "_checked_rules", compact_first)
+    monkeypatch.setattr(pack_check, "checked_rules", compact_first)
     result = mq.verify(path)
     assert (result.damage, result.packs, result.rules) == ((), 1, 3)
 
