@@ -93,8 +93,7 @@ class ZarrStore(ReadOnlyStore):
         try:
             found = self._wait(self._store.get(self._prefix + key, default_buffer_prototype(), part))
         except StorageError as error:
-            is_forbidden = getattr(error.__cause__, "status", None) == HTTPStatus.FORBIDDEN
-            if is_forbidden and self._excuse_refusal(key):
+            if _is_forbidden(error.__cause__) and self._excuse_refusal(key):
                 return None
             raise
         return None if found is None else found.to_bytes()
@@ -115,6 +114,11 @@ class ZarrStore(ReadOnlyStore):
             return sync(request)
         except Exception as error:
             raise StorageError(f"Cannot read {self}: {type(error).__name__}: {error}") from error
+
+
+def _is_forbidden(error: BaseException | None) -> bool:
+    """Whether this is a 403, as fsspec's HTTP client or obstore reports it."""
+    return getattr(error, "status", None) == HTTPStatus.FORBIDDEN or type(error).__name__ == "PermissionDeniedError"
 
 
 def _layers(layer: Any) -> Iterator[Any]:

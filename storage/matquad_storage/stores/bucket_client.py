@@ -82,7 +82,8 @@ class BucketClient:
         prefix = _VARIABLE_PREFIXES[self._url.partition(":")[0]]
         given = {name: os.environ.get(f"{prefix}_{name.upper()}") for name in _CONNECTION_OPTIONS}
         options = _TIMEOUTS[self._is_writer] | {name: value for name, value in given.items() if value}
-        arguments = settings | {"client_options": options | _for_endpoint(prefix, settings.get("endpoint"))}
+        arguments = settings.copy()
+        arguments["client_options"] = options | _for_endpoint(prefix, settings.get("endpoint"))
         self._state = settings, obstore.store.from_url(self._url, retry_config={"max_retries": 0}, **arguments)
         return self._state
 

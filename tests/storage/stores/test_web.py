@@ -5,6 +5,8 @@ import socket
 from itertools import product
 
 import pytest
+from obstore.store import HTTPStore
+from zarr.storage import ObjectStore
 
 import matquad as mq
 from matquad_storage import Archive
@@ -50,9 +52,14 @@ def caching(web, tmp_path, key_of):
     web.intercept = from_cache
 
 
-def test_an_open_library_follows_a_site_that_forbids_missing_files(web, tmp_path, path, url):
+def through_zarr(url):
+    return ObjectStore(HTTPStore.from_url(url, client_options={"allow_http": True}), read_only=True)
+
+
+@pytest.mark.parametrize("location", [str, through_zarr])
+def test_an_open_library_follows_a_site_that_forbids_missing_files(web, tmp_path, path, url, location):
     web.intercept = lambda request: not (tmp_path / request.path.lstrip("/")).is_file() and ("", 403)
-    library = mq.open_library(url)
+    library = mq.open_library(location(url))
     library.get("legendre", 2)
     update(path)
     assert bits(library.get("legendre", 3)) == bits(mq.gauss("legendre", 3))
