@@ -25,9 +25,9 @@ def bands(p, seed):
 
 
 def comparisons(p, beta, n, band):
-    """For each of our two routes: the peer's largest error over ours, and our time and the peer's.
+    """For each of our routes: the peer's largest error over ours, and our time and the peer's.
 
-    The weight is a new one each time, so its route includes the values that the peer is given.
+    A weight's routes include computing the values that the peer is given, and a new one's also its search for peaks.
     """
     from adapol import approx_freq_aaa
 
@@ -36,14 +36,20 @@ def comparisons(p, beta, n, band):
     poles, residues, *_ = approx_freq_aaa(G, z, max_n_poles=n)
     error = np.abs(np.einsum("zk,kab->zab", 1 / (z[:, None] - poles), residues) - G).max()
     seconds = best_time(lambda: approx_freq_aaa(G, z, max_n_poles=n), 0.2)
-    for work in (lambda: mq.rational(band(), n, z=z), lambda: mq.rational(mq.from_resolvent(z, G), n)):
+    used = band()
+    for weight, points in ((lambda: mq.from_resolvent(z, G), None), (lambda: used, z), (band, z)):
+
+        def work(weight=weight, points=points):
+            return mq.rational(weight(), n, z=points)
+
         yield error / np.abs(work().resolvent(z) - G).max(), best_time(work, 0.2), seconds
 
 
 def table_rows():
     cases = itertools.product((1, 2, 3), (20, 200), (3, 5, 7, 9))
     found = np.array([list(comparisons(p, beta, n, band)) for p, beta, n in cases for band in bands(p, 10 * p + n)])
-    for name, (gains, ours, theirs) in zip(("a function", "values"), found.transpose(1, 2, 0), strict=True):
+    routes = "values", "a function used before", "a new function"
+    for name, (gains, ours, theirs) in zip(routes, found.transpose(1, 2, 0), strict=True):
         mean = statistics.geometric_mean
         yield (
             name,

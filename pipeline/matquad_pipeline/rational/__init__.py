@@ -9,6 +9,7 @@ semidefinite whatever the poles are.
 | `given_poles` | that rule, from the weight |
 | `pencil` | the same rule from the values of the resolvent at the poles alone |
 | `choice` | chooses poles among points z, to make the largest error there small |
+| `levelling` | moves the sites on from there, until that error is nearly the least |
 | `least_squares` | fits sites to noisy values |
 | `rules` | which of these serves a request, and the checked `Rule` |
 """

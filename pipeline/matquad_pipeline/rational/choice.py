@@ -14,9 +14,11 @@ from .pencil import Sites
 
 # While poles move, the error is watched at so many points, spread over all scales of the distance from the axis.
 _WATCHED = 48
-# A move must lower the error by this factor. It multiplies the distance from the axis by one of these.
-_GAIN, _STRIDES = 0.98, (1.6, 1.2)
-_MOST_SWEEPS = 4
+# A move multiplies the distance of a pole from the axis by one of these.
+LONG_STRIDE, SHORT_STRIDE = 1.6, 1.2
+# It must lower the error by this factor. All poles are tried at most so many times.
+_GAIN, _MOST_SWEEPS = 0.98, 4
+# The error at the poles counts from this share of the largest.
 _SPOILT = 0.1
 
 
@@ -26,16 +28,18 @@ class Choice(NamedTuple):
     poles: tuple[int, ...]
     sites: Sites
     error: float
+    leeway: float = 0.0
+    """How far the sites may be off at the poles themselves, on purpose."""
 
 
 class Chooser:
     """For the values G at the points z. `sites_of` gives the sites for the poles with some indices."""
 
     def __init__(self, z: Array, G: Array, sites_of: Callable[[list[int]], Sites]) -> None:
-        self._z, self._G, self._sites_of = z, G, sites_of
+        self.z, self.G, self._sites_of = z, G, sites_of
         ranks = np.unique(np.geomspace(1, len(z), _WATCHED).round().astype(int)) - 1
-        is_on_a_line = np.ptp(z.real) == 0
-        self._watched = np.argsort(np.abs(z.imag))[ranks] if is_on_a_line else np.arange(len(z))
+        self._is_on_a_line = np.ptp(z.real) == 0
+        self.watched = np.argsort(np.abs(z.imag))[ranks] if self._is_on_a_line else np.arange(len(z))
 
     def judged(self, poles: tuple[int, ...]) -> Choice:
         return self.of(poles, self._sites_of(list(poles)))
@@ -53,29 +57,32 @@ class Chooser:
         errors[list(choice.poles)] = -1
         return self.judged((*choice.poles, int(errors.argmax())))
 
-    def improved(self, choice: Choice, enough: float) -> Choice:
+    def improved(self, choice: Choice, stride: float, enough: float) -> Choice:
         """After moves, which stop once the error is small `enough`."""
-        poles, error, tried = choice.poles, self._errors(choice.sites, self._watched).max(), {frozenset(choice.poles)}
-        for stride in _STRIDES:
-            for _ in range(_MOST_SWEEPS):
-                before = poles
-                for k in range(len(poles) if error > enough else 0):
-                    for place in self._neighbours(poles, k, stride):
-                        if frozenset(moved := (*poles[:k], place, *poles[k + 1 :])) not in tried:
-                            tried.add(frozenset(moved))
-                            trial = self._errors(self._sites_of(list(moved)), self._watched).max()
-                            if trial < _GAIN * error:
-                                poles, error = moved, trial
-                                break
-                if poles == before:
-                    break
+        poles, error, tried = choice.poles, self._errors(choice.sites, self.watched).max(), {frozenset(choice.poles)}
+        for _ in range(_MOST_SWEEPS):
+            if error <= enough:
+                break
+            before = poles
+            for k in range(len(poles)):
+                for place in self._neighbours(poles, k, stride):
+                    if frozenset(moved := (*poles[:k], place, *poles[k + 1 :])) not in tried:
+                        tried.add(frozenset(moved))
+                        trial = self._errors(self._sites_of(list(moved)), self.watched).max()
+                        if trial < _GAIN * error:
+                            poles, error = moved, trial
+                            break
+            if poles == before:
+                break
         return min(choice, self.judged(poles), key=lambda one: one.error)
 
     def _neighbours(self, poles: tuple[int, ...], k: int, stride: float) -> list[int]:
         """The free points nearest to pole k after a stride away from the axis or towards it, or else sideways."""
-        z, pole = self._z, self._z[poles[k]]
+        z, pole = self.z, self.z[poles[k]]
         height, found = abs(pole.imag) or np.abs(z - pole)[z != pole].min(initial=1), []
-        steps = (1j * (stride - 1), 1j * (1 / stride - 1)) + ((stride - 1, 1 - stride) if np.ptp(z.real) else ())
+        steps: list[complex] = [1j * (stride - 1), 1j * (1 / stride - 1)]
+        if not self._is_on_a_line:
+            steps += [stride - 1, 1 - stride]
         for step in steps:
             distances = np.abs(z - pole - step * height)
             distances[((z - pole) * np.conj(step)).real <= 0] = np.inf
@@ -84,5 +91,5 @@ class Chooser:
         return found
 
     def _errors(self, sites: Sites, rows: Array | slice) -> Array:
-        errors = np.abs(sites.resolvent(self._z[rows]) - self._G[rows]).max(axis=(1, 2))
+        errors = np.abs(sites.resolvent(self.z[rows]) - self.G[rows]).max(axis=(1, 2))
         return np.where(np.isfinite(errors), errors, np.inf)

@@ -59,24 +59,13 @@ def _cost(sites: Sites, z: Array, G: Array) -> float:
     return float(np.linalg.norm(sites.resolvent(z) - G))
 
 
-def _directions(sites: Sites) -> Array:
-    """The changes of one coupling that are unknowns, as rows."""
-    identity = np.eye(len(sites.V))
-    return np.vstack([identity, 1j * identity]) if np.iscomplexobj(sites.V) else identity
-
-
 class _Linearised:
     """The normal equations at some sites. The unknowns are the energies, and then the couplings of each site."""
 
     def __init__(self, sites: Sites, z: Array) -> None:
         self._sites, self._z, self.values = sites, z, sites.resolvent(z)
-        columns, directions, count = sites.V.T, _directions(sites), len(sites.x)
-        halves = directions[None, :, :, None] * columns[:, None, None, :].conj()
-        weights = columns[:, :, None] * columns[:, None, :].conj()
-        matrices = np.concatenate([weights, np.concatenate(halves + adjoint(halves))]).reshape(-1, weights[0].size)
-        fractions = 1 / (z[:, None] - sites.x)
-        functions = np.hstack([fractions**2, fractions])
-        self._which = np.r_[np.arange(count), count + np.arange(count).repeat(len(directions))]
+        functions, self._which, matrices = sites.derivatives(z)
+        matrices = matrices.reshape(len(matrices), -1)
         self._functions, self._matrices = adjoint(functions), matrices.conj()
         overlaps = (self._functions @ functions)[np.ix_(self._which, self._which)]
         self._matrix = overlaps.real * (self._matrices @ matrices.T).real
@@ -100,4 +89,4 @@ class _Linearised:
 
 def _moved(sites: Sites, step: Array) -> Sites:
     count = len(sites.x)
-    return Sites(sites.x + step[:count], sites.V + (step[count:].reshape(count, -1) @ _directions(sites)).T)
+    return Sites(sites.x + step[:count], sites.V + (step[count:].reshape(count, -1) @ sites.directions()).T)

@@ -19,19 +19,20 @@ from ..core.zeros import Zeros
 from ..solver.solve import solve
 from ..weights.cells.stand_in import resolvent_of, stand_in
 from ..weights.computed_points import jacobi_of_masses
-from .choice import Choice, Chooser
+from .choice import LONG_STRIDE, SHORT_STRIDE, Choice, Chooser
 from .given_poles import degree_of_q, of_masses, of_values, require_clear
 from .least_squares import fitted
-from .pencil import Sites, pencil_sites
+from .levelling import can_be_levelled, levelled
+from .pencil import PENCIL_HOLDS, Sites, made_real, pencil_sites
 
 MAX_CHOSEN = 100
-# The pencil loses half the digits, which may show below this share of the resolvent.
-_PENCIL_HOLDS = 1e-6
-# Least squares then take clean values down to about this share.
+# Where the pencil has lost its digits, least squares take clean values down to about this share.
 _CLEAN_FIT = 3e-9
 # An error below this share of the resolvent is rounding. At its own poles, the second draws a warning, and the third
 # a refusal.
 _ROUNDING, _AT_POLES, _USELESS = 100 * EPS, 1e-9, 1e-4
+# Poles are not moved for an error within this factor of the rounding or the noise.
+_ENOUGH = 10
 # Up to this many times the noise, an error may come from interpolating that, and least squares do better.
 _NOISY = 1e3
 # Fermionic frequencies reach this many times as far as the weight. There are at least so many, and at most so many,
@@ -105,11 +106,15 @@ def with_chosen_poles(weight: Weight, n: int | None, z: Array | None, atol: floa
                 chooser, choice = exact, exact.judged(choice.poles)
 
     def finish(choice: Choice, chooser: Chooser) -> Choice:
-        return exact.judged(chooser.improved(choice, 10 * _ROUNDING * size).poles)
+        enough = _ENOUGH * _ROUNDING * size
+        choice = exact.judged(chooser.improved(choice, LONG_STRIDE, enough).poles)
+        if chooser is quick and not keep_mass and choice.error > enough and can_be_levelled(quick, choice):
+            return levelled(quick, choice)
+        return exact.judged(chooser.improved(choice, SHORT_STRIDE, enough).poles)
 
     n, choice = _first_that_serves(candidates(), n, atol, weight.name)
     rule = _assembled(weight, _masses(choice.sites), n, 1 if keep_mass else -1)
-    return _checked(rule, weight, masses, poles_of(choice.poles))
+    return _checked(rule, weight, masses, poles_of(choice.poles), choice.leeway)
 
 
 def _of_known(weight: Weight, known: Resolvent, n: int | None, atol: float | None) -> Rule:
@@ -117,34 +122,45 @@ def _of_known(weight: Weight, known: Resolvent, n: int | None, atol: float | Non
     z, G, noise = known
     size = np.abs(G).max()
     chooser = Chooser(z, G, lambda chosen: pencil_sites(z[chosen], G[chosen], noise))
-    rank = int(
-        (
-            np.linalg.svd(np.concatenate(G), compute_uv=False) > max(noise, _ROUNDING * size) * 4 * math.sqrt(len(z))
-        ).sum()
-    )
+    floor = max(noise, _ROUNDING * size)
+    # Noise gives len(z) stacked values singular values of up to a few times √len(z) its own size.
+    rank = np.linalg.matrix_rank(np.concatenate(G), tol=4 * math.sqrt(len(z)) * floor)
 
     def candidates() -> Iterator[tuple[int, Callable[[], Choice]]]:
         best = choice = _no_sites(G)
         for count in range(1, min(len(z), MAX_CHOSEN) + 1):
             choice = chooser.extended(choice)
-            best = min(choice, best, key=lambda one: one.error if one.poles else math.inf)
+            # Well above noise and rounding, one more pole is a gain once the poles have moved, if not at first.
+            if choice.error < best.error or best.error > max(_NOISY * noise, PENCIL_HOLDS * size) or not best.poles:
+                best = choice
             yield count, lambda: finish(best, count)  # noqa: B023
             if count > 2 * len(best.poles) + 4:  # More poles only interpolate rounding or noise.
                 return
 
     def finish(choice: Choice, count: int) -> Choice:
-        choice = chooser.improved(choice, 10 * max(noise, _ROUNDING * size))
+        choice = chooser.improved(choice, LONG_STRIDE, _ENOUGH * floor)
         if not len(choice.sites.x):
             raise InputError(f"The values of {weight.name} cannot be told from zero, given their noise of {noise:.0e}.")
-        real = chooser.of(choice.poles, _real_if_possible(choice.sites, known))
-        if choice.error < _NOISY * noise:
-            enough, sites = noise, count * max(rank, 1) if choice.error > 4 * noise else 0
-        elif choice.error < _PENCIL_HOLDS * size and chooser.is_spoilt(choice):
-            enough, sites = max(choice.error / 10, _CLEAN_FIT * size), 0
+        real, is_noisy = as_real(choice), choice.error < _NOISY * noise
+        is_spoilt = choice.error < PENCIL_HOLDS * size and chooser.is_spoilt(real)
+        if not (is_noisy or is_spoilt) and can_be_levelled(chooser, real):
+            if (better := levelled(chooser, real)) is not real:
+                return better
+            is_spoilt = True  # Not even a short step has come through the pencil.
+        choice = chooser.improved(choice, SHORT_STRIDE, _ENOUGH * floor)
+        real = as_real(choice)
+        if is_noisy:
+            # Noise has cost the pencil some of its sites, which are wanted back if the fit is well above it.
+            most = min(count * max(rank, 1), 2 * len(real.sites.x)) if choice.error > 4 * noise else 0
+            sites = fitted(real.sites, z, G, most, noise)
+        elif is_spoilt:
+            sites = fitted(real.sites, z, G, 0, max(choice.error / 10, _CLEAN_FIT * size))
         else:
-            enough, sites = 2 * choice.error, 0
-        fit = fitted(real.sites, z, G, min(sites, 2 * len(real.sites.x)), enough)
-        return min(real, chooser.of(choice.poles, fit), key=lambda one: one.error)
+            sites = fitted(real.sites, z, G, 0, 2 * choice.error)
+        return min(real, chooser.of(choice.poles, sites), key=lambda one: one.error)
+
+    def as_real(choice: Choice) -> Choice:
+        return chooser.of(choice.poles, _real_if_possible(choice.sites, known))
 
     n, choice = _first_that_serves(candidates(), n, atol, weight.name)
     return _assembled(weight, _masses(choice.sites), n, -1)
@@ -190,16 +206,8 @@ def _at(known: Resolvent, z: Array, name: str) -> Resolvent:
 def _real_if_possible(sites: Sites, known: Resolvent) -> Sites:
     """Real couplings, if the values are symmetric. The chain of the sites is then real to within their errors."""
     asymmetry = np.abs(known.G - known.G.swapaxes(1, 2)).max()
-    if asymmetry > max(_ROUNDING * np.abs(known.G).max(), 8 * known.atol):
-        return sites
-    if len(sites.V) == 1:
-        return Sites(sites.x, np.abs(sites.V))
-    # Sites that nearly share an energy may be mixed by any unitary matrix, so each such group is turned as a whole.
-    V, gaps = sites.V.copy(), np.diff(sites.x) / np.abs(known.z[:, None] - sites.x[1:]).min(axis=0)
-    for group in np.split(np.arange(len(sites.x)), 1 + np.flatnonzero(gaps > _PENCIL_HOLDS)):
-        axes, sizes, _ = np.linalg.svd(np.hstack([V[:, group].real, V[:, group].imag]), full_matrices=False)
-        V[:, group] = np.pad(axes * sizes, ((0, 0), (0, len(group))))[:, : len(group)]
-    return Sites(sites.x, V.real)
+    is_symmetric = asymmetry <= max(_ROUNDING * np.abs(known.G).max(), 8 * known.atol)
+    return made_real(sites, known.z) if is_symmetric else sites
 
 
 def _no_sites(G: Array) -> Choice:
@@ -223,15 +231,18 @@ def _assembled(weight: Weight, sites: Masses, n: int, degree: int) -> Rule:
     return replace(checked_rule(weight, "rational", chain, zeros, 0.0), exact_to=max(degree, -1))
 
 
-def _checked(rule: Rule, weight: Weight, masses: Masses, poles: Array) -> Rule:
-    """The rule, if it has the resolvent of the `masses` at its poles. Those come by another route, or are the data."""
+def _checked(rule: Rule, weight: Weight, masses: Masses, poles: Array, leeway: float = 0.0) -> Rule:
+    """The rule, if it has the resolvent of the `masses` at its poles, but for the `leeway` of a levelled error.
+
+    The masses come by another route, or are the data.
+    """
     left, right = masses.x[0], masses.x[-1]
     real = poles[poles.imag == 0].real
     if not len(poles) or ((left - 1e-6 * (right - left) < real) & (real < right + 1e-6 * (right - left))).any():
         return rule  # With a pole in a gap or at an end, q is no polynomial, or the masses do not resolve it.
     places = np.unique(poles)
     G = resolvent_of(masses, places)
-    error = float(np.abs(rule.resolvent(places) - G).max() / np.abs(G).max())
+    error = float((np.abs(rule.resolvent(places) - G).max() - leeway) / np.abs(G).max())
     finding = f"its resolvent is off by {error:.1e} of its size at its own poles"
     if not error <= max(_USELESS, 100 * weight.rtol):
         raise AccuracyError(f"{rule} failed its self-check: {finding}.")

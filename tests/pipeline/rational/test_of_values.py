@@ -1,5 +1,6 @@
 """Baths from values of a resolvent."""
 
+import itertools
 import re
 
 import numpy as np
@@ -56,3 +57,19 @@ def test_the_noise_that_a_warning_advises_serves():
         mq.from_resolvent(Z, noisy)
     atol = float(re.search(r"atol = (\S+)\.$", str(caught[0].message))[1])
     assert np.abs(mq.rational(mq.from_resolvent(Z, noisy, atol=atol), 8).resolvent(Z).ravel() - G).max() < 5e-5
+
+
+@pytest.mark.parametrize(("p", "n", "is_complex"), [(1, 3, False), (1, 5, False), (2, 3, False), (2, 2, True)])
+def test_no_choice_of_poles_alone_does_as_well(p, n, is_complex):
+    z = frequencies(10, 12)
+    G = flat_bands(p, is_complex)[1](z)
+    weight = mq.from_resolvent(z, G)
+    plain = [mq.rational(weight, poles=poles) for poles in itertools.combinations(z[[0, 1, 2, 3, 5, 8, 11]], n)]
+    least = min(np.abs(rule.resolvent(z) - G).max() for rule in plain)
+    assert np.abs(mq.rational(weight, n).resolvent(z) - G).max() < 0.8 * least
+
+
+def test_a_pole_that_does_harm_at_first_is_not_left_out():
+    z = frequencies(200, 600)
+    weight = mq.from_resolvent(z, flat_bands(1)[1](z))
+    assert [len(mq.rational(weight, n).nodes) for n in range(1, 8)] == list(range(1, 8))
