@@ -95,6 +95,9 @@ class Contents:
                 uncovered[name] = index
             else:
                 damaged[name] = str(index)
+                if is_promised(self._store, name):
+                    # The site may have been updated since it named its catalog.
+                    uncommitted.add(name)
                 if name not in old.damaged:
                     _log.warning("Leaving out a damaged pack: %s", index)
         packs = [name for name in listed if name in covered or name in uncovered]
