@@ -45,7 +45,7 @@ def s3_settings(keys: dict[str, str]) -> dict[str, Any]:
     if all(map(profile.get, _KEYS.values())) and "role_arn" not in profile:
         return settings | _fixed({key: profile[name] for key, name in _KEYS.items()}, profile.get("aws_session_token"))
     if profile.keys() & {"role_arn", "credential_process", "sso_session", "sso_start_url"}:
-        if provider := _from_profile(named):
+        if provider := _from_profile(named, region):
             return settings | {"credential_provider": provider}
     elif named and not profile:
         raise refusal(f"the profile {named!r} is in neither {' nor '.join(_files())}", "Correct or unset AWS_PROFILE.")
@@ -116,12 +116,15 @@ def _fixed(keys: dict[str, str], token: str | None) -> dict[str, Any]:
     return {"credential_provider": lambda: {**keys, "token": token, "expires_at": None}}
 
 
-def _from_profile(named: str) -> _Provider | None:
+def _from_profile(named: str, region: str | None) -> _Provider | None:
     """What provides the keys of a profile that takes a role, a sign-on or a program. The default one may be unused."""
     try:
         import botocore.session
 
-        return _renewing(botocore.session.Session(profile=named or None).get_credentials())
+        session = botocore.session.Session(profile=named or None)
+        # To take a role at an endpoint of the user's it needs a region, and it does not read AWS_REGION.
+        session.set_config_variable("region", region or "us-east-1")
+        return _renewing(session.get_credentials())
     except Exception as error:
         if not named:
             return None

@@ -111,6 +111,19 @@ def test_keys_from_a_program_are_renewed_before_they_end(s3_server, url, no_keys
         signs_as("none", s3_server, archive)
 
 
+def test_the_keys_of_a_role_are_renewed_before_they_end(s3_server, url, no_keys, tmp_path, monkeypatch):
+    """The endpoint serves as that of STS too."""
+    (tmp_path / "config").write_text("[profile role]\nrole_arn = arn:aws:iam::123456789012:role/r\nsource_profile = me")
+    (tmp_path / "credentials").write_text("[me]\naws_access_key_id = me\naws_secret_access_key = s")
+    monkeypatch.setenv("AWS_PROFILE", "role")
+    archive = Archive(url)
+    for name in ("first", "second"):
+        keys = "".join(f"<{key}>{value}</{key}>" for key, value in json.loads(temporary_keys(name, 200)).items())
+        answer = f"<Response><AssumeRoleResult><Credentials>{keys}</Credentials></AssumeRoleResult></Response>", 200
+        s3_server.intercept = lambda request, answer=answer: request.method == "POST" and answer
+        assert signs_as(name, s3_server, archive)
+
+
 def test_keys_that_the_server_calls_expired_are_looked_up_again(s3_server, url, no_keys, tmp_path):
     profile = "[default]\naws_access_key_id = {}\naws_secret_access_key = s\n"
     (tmp_path / "credentials").write_text(profile.format("old"))
