@@ -15,7 +15,7 @@ deployments:
   - name: nightly
     description: Computes the rules of a plan that its library lacks. Each run reads the plan anew.
     entrypoint: matquad_flows.flow.build_library
-    # Also: library, and workers or scheduler. Prefect stores and shows parameters, so put no credentials here.
+    # Also: library, time_limit, and workers or scheduler. Prefect stores and shows these, so put no credentials here.
     parameters:
       plan: "{{ $MATQUAD_PLAN }}"
     schedules:

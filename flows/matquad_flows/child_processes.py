@@ -21,6 +21,11 @@ from typing import NoReturn
 
 from .report import BuildError
 
+ONE_THREAD = dict.fromkeys(
+    ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"
+)
+"""The variables of a child that computes beside others."""
+
 _GRACE_SECONDS = 1.0
 _FOLDER_VARIABLE, _PATH_VARIABLE = "MATQUAD_CHILD_FOLDER", "MATQUAD_USERS_PYTHONPATH"
 
@@ -51,8 +56,10 @@ class Child:
 
 
 @contextmanager
-def start_child(title: str, module: str, arguments: Sequence[str], variables: Mapping[str, str]) -> Iterator[Child]:
-    """Run `python -m module` for the length of the block, with this process's import path."""
+def start_child(
+    title: str, module: str, arguments: Sequence[str], variables: Mapping[str, str], descriptors: Sequence[int] = ()
+) -> Iterator[Child]:
+    """Run `python -m module` for the length of the block, with this process's import path and these `descriptors`."""
     with ExitStack() as stack:
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="matquad-", ignore_cleanup_errors=True)))
         path = _import_path()
@@ -64,6 +71,7 @@ def start_child(title: str, module: str, arguments: Sequence[str], variables: Ma
             stderr=subprocess.STDOUT,
             env={**os.environ, **variables, **ours},
             start_new_session=True,
+            pass_fds=descriptors,
         )
         stack.enter_context(process)
         stack.callback(_end_group, process)
@@ -81,9 +89,14 @@ def _end_group(process: subprocess.Popen[bytes]) -> None:
             os.killpg(process.pid, signal.SIGKILL)
 
 
+def scratch_folder() -> Path:
+    """In a child: a folder that goes away with it."""
+    return Path(os.environ[_FOLDER_VARIABLE])
+
+
 def follow_parent(on_sigterm: Callable[..., None] | None = None) -> Path:
-    """In a child: arrange to end with the parent. Returns a scratch folder that goes away too."""
-    folder = Path(os.environ[_FOLDER_VARIABLE])
+    """In a child: arrange to end with the parent. Returns its scratch folder."""
+    folder = scratch_folder()
     # The parent's import path was meant for this interpreter, and not for the programs that it starts.
     os.environ["PYTHONPATH"] = os.environ[_PATH_VARIABLE]
 
@@ -110,7 +123,7 @@ def _import_path() -> str:
 
 def announce(address: str, remark: str = "") -> None:
     """In a child: tell the parent that the server is ready."""
-    draft = Path(os.environ[_FOLDER_VARIABLE], "address.draft")
+    draft = scratch_folder() / "address.draft"
     draft.with_name("remark").write_text(remark)
     draft.write_text(address)
     draft.rename(draft.with_name("address"))

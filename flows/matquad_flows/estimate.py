@@ -2,16 +2,19 @@
 
 import time
 import warnings
-from collections.abc import Mapping
+from collections import defaultdict
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple, cast
 
 import numpy as np
 
 from matquad_pipeline import costs
+from matquad_pipeline.common.arrays import Array
 from matquad_pipeline.common.doubt import collected
 from matquad_pipeline.common.errors import MatquadError
 from matquad_pipeline.core.weight import Weight
+from matquad_pipeline.specs.sizes import Sizes
 from matquad_storage import stored_bytes
 
 from .dispatch.batches import Batch, make_batches
@@ -66,6 +69,19 @@ def estimate(build: Build) -> Estimate:
     seconds = sum(_seconds(batch, probes, slowness) for batch in batches)
     starting = START_SECONDS + _OWN_WEIGHTS_SECONDS * bool(own)
     return Estimate(*counts, int(disk), peak, slowness * seconds, slowness * starting)
+
+
+def missing(pending: Iterable[Series]) -> list[dict[str, str | int]]:
+    """The `weight`, `kind`, `p` and ranges of `n` that a library lacks, with the `digits` of precise rules."""
+    sizes: defaultdict[tuple[str, str, int, int | None], list[Array]] = defaultdict(list)
+    for series in pending:
+        sizes[series.weight.name, series.kind, series.weight.p, series.digits].append(series.n)
+    rows: list[dict[str, str | int]] = []
+    for (weight, kind, p, digits), parts in sizes.items():
+        rows.append({"weight": weight, "kind": kind, "p": p, "n": str(Sizes.of(np.concatenate(parts)))})
+        if digits:
+            rows[-1]["digits"] = digits
+    return rows
 
 
 def _seconds(batch: Batch, probes: Mapping[str, _Probe], slowness: float) -> float:

@@ -4,6 +4,7 @@ Its tasks are the stages of a build. A task per job would cost more than most jo
 to Dask in batches. Nothing is cached: what is left to do is always the plan minus the library.
 """
 
+import logging
 import os
 import re
 import textwrap
@@ -27,14 +28,15 @@ from matquad_pipeline.version import __version__
 from matquad_storage import Archive
 
 from .clusters.choice import ClusterChoice
-from .report import Report, describe_failures
+from .plans.durations import format_duration
+from .report import Event, Report, describe_failures, opening_line
 from .stages import Build
 
 STAGES = ("plan", "compute", "index", "report")
 JOBS_FAILED = "JobsFailed"
 """The state of a compute stage that ran to its end with failures. Unlike after an error, the other stages follow."""
 PROGRESS_SECONDS = 2.0
-LOG_SECONDS = 60.0
+LOG_SECONDS = 30.0
 MAX_LINES = 100
 
 # The UI cuts off the lines of a code block instead of wrapping them.
@@ -45,13 +47,17 @@ LIBRARY_URL_VARIABLE = "MATQUAD_LIBRARY_URL"
 
 @flow(name="matquad-build", version=__version__, persist_result=False)
 def build_library(
-    plan: str, library: str | None = None, workers: int | None = None, scheduler: str | None = None
+    plan: str,
+    library: str | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    time_limit: str | None = None,
 ) -> State[Any]:
     """Compute the rules of a plan that its library lacks. The run fails if any job does."""
     title = os.path.basename(plan)
     _rename_run(title)
     try:
-        build = _plan(plan, library, workers, scheduler)
+        build = _plan(plan, library, workers, scheduler, time_limit)
         # A build under way is not ours to stop: it outlasts a run that loses its server.
         with nullcontext() if Build.under_way.get() else build:
             with suppress(FailedRun):
@@ -65,7 +71,8 @@ def build_library(
     _rename_run(f"{title}: {counts}" + (", with warnings" if report.warnings else ""))
     if report.failed:
         total = report.computed + report.failed
-        return Failed(message=f"{report.failed:,} of {total:,} jobs failed. The first: {report.failures[0]}")
+        failed = f"{report.failed:,} of {total:,} jobs failed in {report.seconds:.1f} s"
+        return Failed(message=f"{failed}. The first: {report.failures[0]}")
     return Completed(message=str(report))
 
 
@@ -77,24 +84,33 @@ def _rename_run(name: str) -> None:
 
 
 def record(build: Build) -> UUID | None:
-    """Follow a build that has already started as a run of the flow, and return the id of that run."""
+    """Follow a build as a run of the flow, which starts it if need be. Returns the id of that run."""
     plan, library, choice = str(build.plan.path.absolute()), str(build.plan.archive), build.choice
+    time_limit = format_duration(build.time_limit) if build.time_limit else None
     # Prefect stores a flow's parameters, so the build itself, with its client and credentials, cannot be one.
     token = Build.under_way.set(build)
     try:
-        state = build_library(plan, library, choice.workers, choice.address, return_state=True)
+        state = build_library(plan, library, choice.workers, choice.address, time_limit, return_state=True)
     finally:
         Build.under_way.reset(token)
     return state.state_details.flow_run_id
 
 
 @task(name="plan", task_run_name="plan", cache_policy=NO_CACHE, persist_result=False)
-def _plan(plan: str, library: str | None, workers: int | None, scheduler: str | None) -> Build:
-    build = Build.under_way.get() or Build(plan, _with_credentials(library), ClusterChoice(workers, scheduler))
-    get_run_logger().info(
-        "%d rules to compute; %d already in %s", build.progress.total, build.skipped, build.plan.archive
-    )
-    return build
+def _plan(plan: str, library: str | None, workers: int | None, scheduler: str | None, time_limit: str | None) -> Build:
+    build = Build.under_way.get()
+    _log(Event(time.time() - (build.seconds if build else 0), logging.INFO, opening_line(plan)))
+    return build or Build(plan, _with_credentials(library), ClusterChoice(workers, scheduler), time_limit=time_limit)
+
+
+def _log(event: Event) -> None:
+    """Add to the run's log, at the time of the event. That may be before the run began."""
+    adapter = cast("logging.LoggerAdapter[logging.Logger]", get_run_logger())
+    if adapter.isEnabledFor(event.level):
+        logger = adapter.logger
+        line = logger.makeRecord(logger.name, event.level, "", 0, event.message, (), None, extra=adapter.extra)
+        line.created = event.time
+        logger.handle(line)
 
 
 def _with_credentials(library: str | None) -> str | None:
@@ -105,20 +121,29 @@ def _with_credentials(library: str | None) -> str | None:
 @task(name="compute", task_run_name="compute", cache_policy=NO_CACHE, persist_result=False)
 def _compute(build: Build) -> State[Any]:
     shown, logged = build.progress, time.monotonic()
-    bar = cast(UUID, create_progress_artifact(100 * shown.fraction, description=str(shown)))
-    build.start()
-    while not build.wait(PROGRESS_SECONDS):
-        if build.progress != shown:
-            shown = build.progress
-            # A server that restarts during a long build should not end it.
-            with suppress(httpx.HTTPError):
-                update_progress_artifact(bar, 100 * shown.fraction, description=str(shown))
-        if time.monotonic() > logged + LOG_SECONDS:
-            logged = time.monotonic()
-            get_run_logger().info("Computed %s; about %.0f%% of the work is done", shown, 100 * shown.fraction)
+    try:
+        build.start()
+        bar = cast(UUID, create_progress_artifact(100 * shown.fraction, description=str(shown)))
+        while not build.wait(PROGRESS_SECONDS):
+            _pass_on_events(build)
+            if build.progress != shown:
+                shown = build.progress
+                # A server that restarts during a long build should not end it.
+                with suppress(httpx.HTTPError):
+                    update_progress_artifact(bar, 100 * shown.fraction, description=str(shown))
+            if time.monotonic() > logged + LOG_SECONDS:
+                logged = time.monotonic()
+                get_run_logger().info("%s", build.progress.line())
+    finally:
+        _pass_on_events(build)
     update_progress_artifact(bar, 100.0, description=str(build.progress))
     message = f"Computed {build.progress}" if build.pending else "Nothing to compute"
     return Failed(name=JOBS_FAILED, message=message) if build.progress.failed else Completed(message=message)
+
+
+def _pass_on_events(build: Build) -> None:
+    while build.log.events:
+        _log(build.log.events.popleft())
 
 
 @task(name="index", task_run_name="index", cache_policy=NO_CACHE, persist_result=False)

@@ -1,13 +1,20 @@
 """What a build has done so far, and what it did in the end."""
 
-from collections import defaultdict
+import logging
+import math
+import os
+import socket
+import time
+from collections import defaultdict, deque
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
+from matquad_pipeline.common.display import counted
 from matquad_pipeline.common.doubt import note
 from matquad_pipeline.common.errors import MatquadError
 from matquad_pipeline.specs.sizes import Sizes
+from matquad_pipeline.version import __version__
 
 
 class BuildError(MatquadError):
@@ -47,10 +54,23 @@ class Progress:
     """The share of the estimated work that is done. Large jobs go first, so it runs ahead of the counts."""
     note: str = ""
     """What else the workers are busy with, if anything."""
+    workers: int = field(default=0, compare=False)
+    """The workers that can take jobs."""
+    seconds_left: int | None = field(default=None, compare=False)
+    """An estimate from the pace so far. None without workers, or when all that is left is overdue."""
 
     def __str__(self) -> str:
         failed, note = f", {self.failed:,} failed" if self.failed else "", self.note and f"; {self.note}"
         return f"{self.computed:,} of {self.total:,} rules{failed}{note}"
+
+    def outlook(self) -> str:
+        """The workers and the time left, in words."""
+        left = f", about {rough_duration(self.seconds_left)} left" if self.seconds_left else ""
+        return counted(self.workers, "worker") + left
+
+    def line(self) -> str:
+        """All of it, for a log."""
+        return f"{math.floor(100 * self.fraction)}% of the work, {self}; {self.outlook()}"
 
 
 @dataclass(frozen=True)
@@ -100,14 +120,48 @@ def describe_failures(failures: Sequence[Failure], limit: int = 20) -> list[str]
     return lines
 
 
-class WarningLog:
-    """The warnings of one build. Each is given in this process, the first time that it is heard."""
+def rough_duration(seconds: float) -> str:
+    """In the largest unit of which there are at least two."""
+    for unit, length in (("days", 86400), ("hours", 3600), ("minutes", 60)):
+        if seconds >= 2 * length:
+            return f"{seconds / length:,.0f} {unit}"
+    return f"{seconds} s" if isinstance(seconds, int) else f"{seconds:.1f} s"
+
+
+def opening_line(plan: str | os.PathLike[str]) -> str:
+    """What a log begins with."""
+    return f"matquad {__version__} on {socket.gethostname()}, process {os.getpid()}. Plan: {os.path.abspath(plan)}"
+
+
+class Event(NamedTuple):
+    """A line of a build's log."""
+
+    time: float
+    level: int
+    message: str
+
+
+class BuildLog:
+    """What one build has to say. Events go to the logger "matquad" at once, and are kept for Prefect's record."""
 
     def __init__(self) -> None:
-        self.messages: set[str] = set()
+        self.events: deque[Event] = deque()
+        self.doubts: set[str] = set()
 
-    def add(self, message: str) -> None:
-        """Take note of a warning."""
-        if message not in self.messages:
-            self.messages.add(message)
+    def info(self, message: str) -> None:
+        """Tell of an ordinary event."""
+        self._add(logging.INFO, message)
+
+    def warning(self, message: str) -> None:
+        """Tell of trouble that the build deals with."""
+        self._add(logging.WARNING, message)
+
+    def doubt(self, message: str) -> None:
+        """Add to the report's warnings. Each is given in this process, the first time that it is heard."""
+        if message not in self.doubts:
+            self.doubts.add(message)
             note(message)
+
+    def _add(self, level: int, message: str) -> None:
+        self.events.append(Event(time.time(), level, message))
+        logging.getLogger("matquad").log(level, "%s", message)

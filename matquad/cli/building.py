@@ -1,19 +1,23 @@
 """The command that builds a library."""
 
 from dataclasses import asdict
+from itertools import zip_longest
 from typing import Annotated
 
 import typer
 from typer import Option
 
 from matquad_flows import api as run
-from matquad_flows.report import describe_failures
+from matquad_flows.report import describe_failures, rough_duration
 from matquad_pipeline.common.display import format_bytes
 
 from .exits import FAILED
-from .options import OtherLibrary, PlanArgument, Scheduler, Workers
+from .options import OtherLibrary, PlanArgument, Scheduler, TimeLimit, Workers
 from .progress import progress_display
 from .terminal import say, show, show_columns, show_json
+
+# The rest are in the JSON.
+_MOST_MISSING = 20
 
 
 def build(
@@ -21,8 +25,12 @@ def build(
     library: OtherLibrary = None,
     workers: Workers = None,
     scheduler: Scheduler = None,
+    time_limit: TimeLimit = None,
+    trace: Annotated[
+        str | None, Option(metavar="FILE", help="Write a CSV file with a row for each attempt at a batch.")
+    ] = None,
     no_prefect: Annotated[bool, Option("--no-prefect", help="Do not record the run in Prefect.")] = False,
-    dry_run: Annotated[bool, Option("--dry-run", help="Only show jobs to do, size, memory and time.")] = False,
+    dry_run: Annotated[bool, Option("--dry-run", help="Only show what is missing, and its size and time.")] = False,
     as_json: Annotated[bool, Option("--json", help="Print the result as one JSON object.")] = False,
 ) -> None:
     """Compute the rules of a plan that its library lacks.
@@ -38,11 +46,18 @@ def build(
         p = [2, 4]
     """
     if dry_run:
-        _show_estimate(plan, library, workers, scheduler, as_json)
+        _show_estimate(plan, library, workers, scheduler, time_limit, as_json)
         return
-    with progress_display() as progress:
+    with progress_display(plan) as progress:
         report = run.build(
-            plan, library, workers=workers, scheduler=scheduler, prefect=not no_prefect, progress=progress
+            plan,
+            library,
+            workers=workers,
+            scheduler=scheduler,
+            prefect=not no_prefect,
+            progress=progress,
+            time_limit=time_limit,
+            trace=trace,
         )
     for line in describe_failures(report.failures):
         say(f"Failed: {line}")
@@ -54,14 +69,17 @@ def build(
         raise typer.Exit(FAILED)
 
 
-def _show_estimate(plan: str, library: str | None, workers: int | None, scheduler: str | None, as_json: bool) -> None:
+def _show_estimate(
+    plan: str, library: str | None, workers: int | None, scheduler: str | None, time_limit: str | None, as_json: bool
+) -> None:
     from matquad_flows.clusters.choice import ClusterChoice
-    from matquad_flows.estimate import estimate
+    from matquad_flows.estimate import estimate, missing
     from matquad_flows.stages import Build
 
-    needs = estimate(Build(plan, library, ClusterChoice(workers, scheduler)))
+    planned = Build(plan, library, ClusterChoice(workers, scheduler), time_limit=time_limit)
+    needs, lacking = estimate(planned), missing(planned.pending)
     if as_json:
-        show_json({"computed": 0, "failed": 0, **asdict(needs)})
+        show_json({"computed": 0, "failed": 0, **asdict(needs), "missing": lacking})
         return
     show_columns(
         [
@@ -69,14 +87,18 @@ def _show_estimate(plan: str, library: str | None, workers: int | None, schedule
             ("Jobs to do", f"{needs.to_do:,} of {needs.jobs:,}"),
             ("Size on disk", f"about {format_bytes(needs.disk_bytes)} more"),
             ("Peak memory", f"about {format_bytes(needs.peak_memory_bytes)} per worker"),
-            ("Time", f"about {_duration(needs.core_seconds)} on one core"),
-            ("Start-up", f"about {_duration(needs.startup_seconds)} without Prefect"),
+            ("Time", f"about {rough_duration(needs.core_seconds)} on one core"),
+            ("Start-up", f"about {rough_duration(needs.startup_seconds)} without Prefect"),
+            *zip_longest(["Missing"] if lacking else [], _describe(lacking), fillvalue=""),
         ]
     )
 
 
-def _duration(seconds: float) -> str:
-    for unit, length in (("days", 86400), ("hours", 3600), ("minutes", 60)):
-        if seconds >= 2 * length:
-            return f"{seconds / length:,.0f} {unit}"
-    return f"{seconds:.1f} s"
+def _describe(lacking: list[dict[str, str | int]]) -> list[str]:
+    lines = []
+    for row in lacking[:_MOST_MISSING]:
+        digits = f", {row['digits']} digits" if "digits" in row else ""
+        lines.append(f"{row['weight']}, {row['kind']}{digits}, p = {row['p']}, n = {row['n']}")
+    if len(lacking) > _MOST_MISSING:
+        lines.append(f"... and {len(lacking) - _MOST_MISSING:,} more, which --json lists.")
+    return lines

@@ -8,11 +8,11 @@ import sys
 import threading
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 
 from matquad_pipeline.common.errors import InputError, MatquadError
 
-from .terminal import say
+from .terminal import remark, say
 
 FAILED, BAD_INPUT = 1, 2
 
@@ -49,7 +49,7 @@ def exit_statuses() -> Iterator[None]:
             # On its way out Python would search all objects for garbage, several times.
             gc.freeze()
     except MatquadError as error:
-        say(f"Error: {error}")
+        say(f"Error: {error}", may_open_log=False)
         sys.exit(BAD_INPUT if isinstance(error, InputError) else FAILED)
     except MemoryError:
         say("Error: This machine ran out of memory. Try a smaller n or p.")
@@ -63,12 +63,10 @@ def exit_statuses() -> Iterator[None]:
 
 def _show_warning(message: Warning | str, *origin: object, **more: object) -> None:
     """One plain line, without the file and the line of code that Python would add."""
-    with suppress(OSError):
-        say(f"Warning: {' '.join(str(message).split())}")
+    remark(f"Warning: {' '.join(str(message).split())}")
 
 
 def _leave(signal_number: int) -> None:
     """Exit without the libraries' exit handlers, which may wait for servers that are gone."""
-    with suppress(OSError):
-        say("Interrupted.")
+    remark("Interrupted.")
     os._exit(128 + signal_number)

@@ -73,5 +73,8 @@ OtherLibrary = Annotated[
 Scheduler = Annotated[
     str | None, Option(metavar="ADDRESS", help="Use a running Dask scheduler, such as tcp://host:8786.")
 ]
+TimeLimit = Annotated[
+    str | None, Option(metavar="HH:MM:SS", help="Stop a job that runs longer; it fails alone. Default: the plan's.")
+]
 Workers = Annotated[int | None, Option(metavar="N", help="Local processes. Default: one per core.")]
 PlanArgument = Annotated[str, Argument(metavar="PLAN", help="A TOML file that lists the rules.")]

@@ -1,35 +1,38 @@
 """Showing a build's progress: a bar on a terminal, and now and then a line in a log file."""
 
 import logging
-import math
 import sys
-import time
+import threading
 from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
+from contextlib import AbstractContextManager, contextmanager
 
 from rich import progress as bars
 from rich.console import Console
 
-from matquad_flows.report import Progress
+from matquad_flows.report import Progress, opening_line
 
-from .terminal import say
+from .terminal import begin_log, remark
 
-_LINE_SECONDS = 15.0
+# Whoever watches a log should see life at least once a minute.
+_LINE_SECONDS = 20.0
 
 
-class _Warnings(logging.Handler):
-    """Prints through whatever is standard error at the time, which keeps a warning above the bar."""
+class _Events(logging.Handler):
+    """Prints through whatever is standard error at the time, which keeps a line above the bar."""
 
     def emit(self, record: logging.LogRecord) -> None:
-        with suppress(OSError):
-            say(f"Warning: {record.getMessage()}")
+        remark(f"Warning: {record.getMessage()}" if record.levelno >= logging.WARNING else record.getMessage())
 
 
-def progress_display() -> AbstractContextManager[Callable[[Progress], None]]:
-    """A callback for `build` that suits standard error. It shows nothing until there is work."""
+def progress_display(plan: str) -> AbstractContextManager[Callable[[Progress], None]]:
+    """A callback for `build` that suits standard error. It shows nothing for a build that soon finds nothing to do."""
     logger = logging.getLogger("matquad")
-    logger.handlers, logger.propagate = [_Warnings(logging.WARNING)], False
-    return _bar() if sys.stderr.isatty() else nullcontext(_lines())
+    logger.handlers, logger.propagate = [_Events()], False
+    logger.setLevel(logging.INFO)
+    if sys.stderr.isatty():
+        return _bar()
+    begin_log(opening_line(plan))
+    return _lines()
 
 
 @contextmanager
@@ -49,7 +52,7 @@ def _bar() -> Iterator[Callable[[Progress], None]]:
     def update(progress: Progress) -> None:
         # A full bar would stop the spinner and the clock while the index and the record are still being written.
         finishing = progress.fraction == 1
-        label = f"{progress}; finishing" if finishing else str(progress)
+        label = f"{progress}; finishing" if finishing else f"{progress}; {progress.outlook()}"
         bar.update(task, completed=min(progress.fraction, 0.999), description=label)
         bar.start()
 
@@ -61,15 +64,31 @@ def _bar() -> Iterator[Callable[[Progress], None]]:
             bar.stop()
 
 
-def _lines() -> Callable[[Progress], None]:
-    last = -math.inf
+@contextmanager
+def _lines() -> Iterator[Callable[[Progress], None]]:
+    """A line when the first workers are there, one at the end, and others by the clock, whatever the build is doing."""
+    latest: Progress | None = None
+    has_had_workers = False
+    ended, in_order = threading.Event(), threading.Lock()
 
     def update(progress: Progress) -> None:
-        nonlocal last
-        if progress.fraction == 1 or time.monotonic() > last + _LINE_SECONDS:
-            last = time.monotonic()
-            # A log that can no longer be written is no reason to stop computing.
-            with suppress(OSError):
-                say(f"{progress.fraction:4.0%} of the work, {progress}")
+        nonlocal latest, has_had_workers
+        with in_order:
+            if progress.fraction == 1 or (progress.workers and not has_had_workers):
+                remark(progress.line())
+            latest = progress
+            has_had_workers = has_had_workers or progress.workers > 0
 
-    return update
+    def tick() -> None:
+        while not ended.wait(_LINE_SECONDS):
+            with in_order:
+                if latest is None:
+                    remark("Still reading the plan, its weights and the library.")
+                else:
+                    remark(f"{latest}; finishing" if latest.fraction == 1 else latest.line())
+
+    threading.Thread(target=tick, name="matquad-log", daemon=True).start()
+    try:
+        yield update
+    finally:
+        ended.set()

@@ -1,13 +1,13 @@
 """The command that builds a library again and again."""
 
-import time
-from contextlib import suppress
 from typing import Annotated
 
 from typer import Option
 
-from .options import OtherLibrary, PlanArgument, Scheduler, Workers
-from .terminal import say
+from matquad_flows.report import opening_line
+
+from .options import OtherLibrary, PlanArgument, Scheduler, TimeLimit, Workers
+from .terminal import begin_log, remark
 
 
 def schedule(
@@ -22,6 +22,7 @@ def schedule(
     library: OtherLibrary = None,
     workers: Workers = None,
     scheduler: Scheduler = None,
+    time_limit: TimeLimit = None,
 ) -> None:
     """Build a plan on a timetable, until stopped.
 
@@ -34,10 +35,6 @@ def schedule(
     from matquad_flows.clusters.choice import ClusterChoice
     from matquad_flows.orchestration.schedule.serving import serve
 
-    serve(plan, library, ClusterChoice(workers, scheduler), cron=cron, timezone=timezone, name=name, tell=_tell)
-
-
-def _tell(event: str) -> None:
-    # A terminal that has gone away is no reason to miss tonight's build.
-    with suppress(OSError):
-        say(f"{time.strftime('%Y-%m-%d %H:%M:%S')} {event}")
+    begin_log(opening_line(plan))
+    choice = ClusterChoice(workers, scheduler)
+    serve(plan, library, choice, cron=cron, timezone=timezone, name=name, time_limit=time_limit, tell=remark)

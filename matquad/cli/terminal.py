@@ -5,7 +5,10 @@ import re
 import shutil
 import sys
 import textwrap
+import threading
+import time
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 
 _CONTROL = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]")
 _GAP, _INDENT = "  ", "    "
@@ -23,9 +26,37 @@ def printable(text: str) -> str:
     return _CONTROL.sub(lambda match: repr(match[0])[1:-1], text)
 
 
-def say(message: str) -> None:
-    """Print a remark or an error to standard error."""
-    print(printable(message), file=sys.stderr, flush=True)
+class _StandardError:
+    """Plain lines, until a command that runs for long makes it a log."""
+
+    def __init__(self) -> None:
+        self.is_log = False
+        self.opening: list[str] = []
+        self.lock = threading.RLock()
+
+
+_standard_error = _StandardError()
+
+
+def begin_log(opening: str) -> None:
+    """From now on, put the time on each line that is said. `opening` goes before the first, if there is one."""
+    _standard_error.is_log, _standard_error.opening = True, [opening]
+
+
+def say(message: str, *, may_open_log: bool = True) -> None:
+    """Print a remark or an error to standard error. An error that is all there is to say need not open a log."""
+    with _standard_error.lock:
+        lines = [*_standard_error.opening, message] if may_open_log else [message]
+        _standard_error.opening = []
+        stamp = time.strftime("%Y-%m-%d %H:%M:%S ") if _standard_error.is_log else ""
+        text = "".join(f"{stamp}{line}\n" for line in printable("\n".join(lines)).split("\n"))
+        print(text, end="", file=sys.stderr, flush=True)
+
+
+def remark(message: str) -> None:
+    """Say something, unless that cannot be done: a log that can no longer be written is no reason to stop work."""
+    with suppress(OSError):
+        say(message)
 
 
 def show(result: str) -> None:

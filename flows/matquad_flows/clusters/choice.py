@@ -3,7 +3,7 @@
 import logging
 import shutil
 import uuid
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext, suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -11,14 +11,16 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 
 import psutil
 
+from matquad_pipeline.common.display import counted
 from matquad_pipeline.common.errors import InputError
 from matquad_pipeline.common.limits import positive_integer
 
-from ..child_processes import Child, start_child
+from ..child_processes import ONE_THREAD, Child, start_child
 from ..plans.plan import Plan
 from ..plans.schema import SlurmTable
 from ..report import BuildError
 from .slurm import session
+from .slurm.address import reachable_address
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -28,8 +30,7 @@ Scheduler: TypeAlias = "str | Client"
 MAX_LOCAL_WORKERS = 1024
 CONNECT_SECONDS = 15
 
-_ONE_THREAD = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
-_VARIABLES = {"DASK_LOGGING__DISTRIBUTED": "warning", **dict.fromkeys(_ONE_THREAD, "1")}
+_VARIABLES = {"DASK_LOGGING__DISTRIBUTED": "warning", **ONE_THREAD}
 
 
 @dataclass(frozen=True)
@@ -51,8 +52,43 @@ class Cluster:
         """Say how many workers could be kept busy, for a cluster that can grow. Returns what brings more of them."""
         return "workers to join the Dask scheduler, which has none for this build"
 
+    def describe(self) -> str:
+        """A line for the log."""
+        client: Any = self.client
+        line = f"Scheduler: {client.scheduler.address}"
+        if self.most_workers is not None:
+            workers = counted(self.most_workers, "worker")
+            return f"{line}, with {workers} on this machine" if self.local else f"{line}, with up to {workers} on Slurm"
+        return f"{line}. Dashboard: {client.dashboard_link}" if client.run_on_scheduler(_has_dashboard) else line
+
+    def follow(self, tell: Callable[[str], None]) -> None:
+        """Give `tell` a line for whatever the cluster does to get workers."""
+
+    def replace(self, unreachable: Mapping[str, str]) -> bool:
+        """Try for other workers than those of these jobs, each with an account of it. Returns whether it can."""
+        return False
+
+    def has_released(self, pool: str) -> bool:
+        """Whether the workers of this pool were sent away for lack of work."""
+        return False
+
+
+def _has_dashboard(dask_scheduler: Any) -> bool:
+    """A scheduler lists that service even if it serves no pages."""
+    return any("Bokeh" in type(pages).__name__ for pages in dask_scheduler.http_application.applications)
+
 
 class _SlurmCluster(Cluster):
+    def follow(self, tell: Callable[[str], None]) -> None:
+        self.client.subscribe_topic(session.NEWS, lambda event: tell(event[1]))
+
+    def replace(self, unreachable: Mapping[str, str]) -> bool:
+        self.client.set_metadata([session.UNREACHABLE], unreachable)
+        return True
+
+    def has_released(self, pool: str) -> bool:
+        return bool(self.client.get_metadata([session.RELEASED, pool], False))
+
     def ask_for(self, workers: int) -> str:
         self.client.set_metadata([session.WANTED], workers)
         if trouble := self.client.get_metadata([session.TROUBLE], None):
@@ -120,6 +156,7 @@ def _on_slurm(table: SlurmTable, plan: Path) -> Iterator[Cluster]:
         )
     if table.interface and table.interface not in (interfaces := psutil.net_if_addrs()):
         raise InputError(f"{plan}, [slurm]: There is no interface {table.interface!r}, only {', '.join(interfaces)}.")
+    host = "" if table.interface else reachable_address(table)
     build = f"matquad-{uuid.uuid4().hex[:12]}"
     keys = session.log_folder(table, plan) / f".{build}"
     with ExitStack() as stack:
@@ -129,7 +166,7 @@ def _on_slurm(table: SlurmTable, plan: Path) -> Iterator[Cluster]:
             session.make_keys(keys)
         except OSError as error:
             raise InputError(f"Cannot write to {keys.parent}: {error.strerror}. Set logs under [slurm].") from None
-        arguments = [table.model_dump_json(), build, str(keys)]
+        arguments = [table.model_dump_json(), build, str(keys), host]
         child = start_child("The Dask scheduler", "matquad_flows.clusters.slurm_scheduler", arguments, _VARIABLES)
         client = stack.enter_context(_client_of(stack.enter_context(child), security=session.security(keys)))
         yield _SlurmCluster(client, table.memory_for_jobs, table.cores * table.max_jobs)

@@ -1,23 +1,23 @@
 """A Dask scheduler whose workers are Slurm jobs.
 
-The arguments are the `[slurm]` table as JSON, the name of the jobs, and the folder of the keys.
+The arguments are the `[slurm]` table as JSON, the name of the jobs, the folder of the keys, and the address at which to
+listen, which is empty if the table names an interface.
 """
 
 import asyncio
 import os
-import socket
 import sys
 from pathlib import Path
 
 from ..child_processes import announce, follow_parent
 from ..report import BuildError
 from .local_scheduler import SCHEDULER_SETTINGS
-from .slurm.session import TROUBLE, WANTED, clean_up, plain_environment, security
+from .slurm.session import TROUBLE, UNREACHABLE, WANTED, clean_up, plain_environment, security
 
 _STEP_SECONDS = 0.25
 
 
-def main(settings: str, build: str, keys: Path) -> None:
+def main(settings: str, build: str, keys: Path, host: str) -> None:
     """Serve until the parent ends this process or dies, and then cancel the jobs."""
 
     def leave(*signal_and_frame: object) -> None:
@@ -25,10 +25,10 @@ def main(settings: str, build: str, keys: Path) -> None:
         os._exit(0)
 
     follow_parent(on_sigterm=leave)
-    asyncio.run(_serve(settings, build, keys))
+    asyncio.run(_serve(settings, build, keys, host))
 
 
-async def _serve(settings: str, build: str, keys: Path) -> None:
+async def _serve(settings: str, build: str, keys: Path, host: str) -> None:
     import dask
     from distributed import Scheduler
 
@@ -43,7 +43,7 @@ async def _serve(settings: str, build: str, keys: Path) -> None:
     os.environ.clear()
     os.environ.update(environment)
     async with Scheduler(
-        host=None if table.interface else socket.gethostname(),
+        host=host or None,
         interface=table.interface,
         port=0,
         protocol="tls",
@@ -55,7 +55,8 @@ async def _serve(settings: str, build: str, keys: Path) -> None:
         scaler = JobScaler(scheduler, table, build, keys)
         try:
             while True:
-                await scaler.adapt(scheduler.get_metadata([WANTED], default=0))
+                wanted = scheduler.get_metadata([WANTED], default=0)
+                await scaler.adapt(wanted, scheduler.get_metadata([UNREACHABLE], default={}))
                 await asyncio.sleep(_STEP_SECONDS)
         except (BuildError, OSError, ValueError) as error:
             scheduler.set_metadata([TROUBLE], str(error))
@@ -63,4 +64,4 @@ async def _serve(settings: str, build: str, keys: Path) -> None:
 
 
 if __name__ == "__main__":
-    main(sys.argv[1], sys.argv[2], Path(sys.argv[3]))
+    main(sys.argv[1], sys.argv[2], Path(sys.argv[3]), sys.argv[4])

@@ -2,7 +2,7 @@
 
 import math
 from collections import deque
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 from matquad_pipeline.common.display import format_bytes
 
@@ -19,6 +19,10 @@ TRIALS = 2
 _SECONDS_PER_WORKER = 10
 # The estimates count for this much measured work.
 _TRUST_SECONDS = 5.0
+# A batch may exceed its estimate by this much as its worker loads modules and commits.
+_OVERDUE_SECONDS = 5.0
+# Rounding must not make an unfinished build look complete.
+_NEARLY_ALL = 0.999
 
 
 class Backlog:
@@ -37,8 +41,9 @@ class Backlog:
         self._losses_on_trial: int | None = None
         self._most_memory: int | None = None
         self._jobs = sum(batch.size for batch in self._waiting)
-        self._seconds = self._seconds_left = sum(batch.seconds for batch in self._waiting)
+        self._seconds_left = sum(batch.seconds for batch in self._waiting)
         self._timed = self._foreseen = _TRUST_SECONDS
+        self._fraction = 0.0
 
     @property
     def finished(self) -> bool:
@@ -48,8 +53,20 @@ class Backlog:
     @property
     def progress(self) -> Progress:
         """The counts so far."""
-        fraction = 1.0 if self.finished else min(max(1 - self._seconds_left / self._seconds, 0.0), 1.0)
+        fraction = 1.0 if self.finished else min(self._fraction, _NEARLY_ALL)
         return Progress(self._jobs, self.outcome.computed, len(self.outcome.failures), fraction)
+
+    def seconds_left(self, threads: int, elapsed: Mapping[Batch, float]) -> int | None:
+        """The time to the end on so many threads, given the time that each running batch has had."""
+        if self.finished:
+            return 0
+        rests = [max(self.pace * batch.seconds - elapsed.get(batch, 0.0), 0.0) for batch in self._running]
+        # Nobody can say when a thread will be free whose batch is overdue.
+        threads -= sum(seconds > _OVERDUE_SECONDS + self.pace * batch.seconds for batch, seconds in elapsed.items())
+        if threads <= 0 or not (self._waiting or self._suspects or any(rests)):
+            return None
+        waiting = self.pace * (self._seconds_left - sum(batch.seconds for batch in self._running))
+        return math.ceil(max([(waiting + sum(rests)) / threads, *rests]))
 
     @property
     def pace(self) -> float:
@@ -84,8 +101,9 @@ class Backlog:
         """Record that a worker came to the end of `batch`."""
         del self._running[batch]
         self._losses_on_trial = None
-        self._seconds_left -= batch.seconds
-        if outcome.seconds:
+        self._advance(batch.seconds)
+        # Time spent on a job that was stuck says nothing of the others.
+        if outcome.seconds and not outcome.overruns:
             self._timed, self._foreseen = self._timed + outcome.seconds, self._foreseen + batch.seconds
         self.outcome.computed += outcome.computed
         self.outcome.bytes_written += outcome.bytes_written
@@ -150,10 +168,16 @@ class Backlog:
 
     def _split(self, batch: Batch, jobs: Sequence[Series], count: int = SPLIT_PARTS) -> list[Batch]:
         parts = split(jobs, count) if jobs else []
-        self._seconds_left += sum(part.seconds for part in parts) - batch.seconds
+        self._advance(batch.seconds - sum(part.seconds for part in parts))
         return parts
+
+    def _advance(self, seconds: float) -> None:
+        """Count work as done. Splitting a batch adds work, and the fraction then goes on from where it is."""
+        if seconds > 0:
+            self._fraction += (1 - self._fraction) * seconds / max(self._seconds_left, seconds)
+        self._seconds_left -= seconds
 
     def _fail(self, single: Batch, cause: str) -> None:
         (job,) = single.jobs
         self.outcome.failures.append(Failure(job.weight.name, job.kind, int(job.n[0]), job.weight.p, cause))
-        self._seconds_left -= single.seconds
+        self._advance(single.seconds)

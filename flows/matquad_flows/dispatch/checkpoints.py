@@ -29,6 +29,16 @@ class Checkpoint(NamedTuple):
         return rest
 
 
+def jobs_between(alike: Sequence[Series], first: int, end: int) -> list[Series]:
+    """The jobs of one weight from position `first` up to `end`."""
+    chosen, passed = [], 0
+    for series in alike:
+        if (n := series.n[max(first - passed, 0) : max(end - passed, 0)]).size:
+            chosen.append(series.only(n))
+        passed += len(series.n)
+    return chosen
+
+
 def by_weight(jobs: Sequence[Series]) -> Iterable[list[Series]]:
     """The jobs of a batch in the order in which they are computed."""
     groups: dict[str, list[Series]] = {}

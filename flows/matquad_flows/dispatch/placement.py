@@ -17,6 +17,11 @@ class Worker:
     """Workers with the same pool share its memory: they are on one machine, or in one Slurm job."""
     memory: int
     """The bytes that the pool has for jobs."""
+    host: str = ""
+    """The name of its machine."""
+
+    def __str__(self) -> str:
+        return f"the worker at {self.address} on {self.host}"
 
 
 class Load:

@@ -17,7 +17,7 @@ from matquad_storage import Archive
 
 from ..plans.jobs import Series
 from ..report import BuildError
-from .worker import Outcome, run_batch, teller
+from .worker import OUTCOME, run_batch, teller
 
 LARGE_BYTES = 2**16
 
@@ -29,21 +29,22 @@ class ShippedWeights:
     Each is the result of a task. Scattered data would need a worker to be there already, and be lost with it.
     """
 
-    def __init__(self, client: Client) -> None:
-        self._client = client
+    def __init__(self, client: Client, time_limit: float | None = None) -> None:
+        self._client, self._time_limit = client, time_limit
         self._sent: dict[str, Future[bytes] | None] = {}
+        self._homes: dict[str, str | None] = {}
 
     def task(
-        self, archive: Archive, jobs: Sequence[Series], topic: str = "matquad", key: str = ""
-    ) -> tuple[Callable[..., Outcome], list["Future[bytes]"]]:
-        """A call that runs `jobs`, and its arguments. It publishes its news under `topic`, signed with `key`."""
-        pickles = {series.weight.name: future for series in jobs if (future := self._pickle_of(series.weight))}
+        self, archive: Archive, jobs: Sequence[Series], topic: str = "matquad", key: str = "", worker: str | None = None
+    ) -> tuple[Callable[..., None], list["Future[bytes]"]]:
+        """A call that runs `jobs` on `worker`, and its arguments. Its news goes under `topic`, signed with `key`."""
+        pickles = {series.weight.name: future for series in jobs if (future := self._pickle_of(series.weight, worker))}
         light = [
             (job.weight.name if job.weight.name in pickles else job.weight, job.kind, job.n, job.at_most, job.digits)
             for job in jobs
         ]
         # As a partial, the jobs are pickled whole instead of being searched for futures.
-        return partial(_run, __version__, topic, key, archive, light), list(pickles.values())
+        return partial(_run, __version__, topic, key, archive, self._time_limit, light), list(pickles.values())
 
     def release(self, needed: Iterable[Series] = ()) -> None:
         """Let the cluster forget all weights but those of the `needed` jobs."""
@@ -51,24 +52,28 @@ class ShippedWeights:
             for name in held - {series.weight.name for series in needed}:
                 self._sent.pop(name).release()  # type: ignore[union-attr]
 
-    def forget_unfinished(self) -> None:
-        """Send again what the scheduler has not yet made a result. It may have chosen a worker that is stuck."""
-        self._sent = {name: future for name, future in self._sent.items() if not future or future.done()}
+    def send_again(self, from_worker: str | None = None) -> None:
+        """Rely no longer on what was sent to this worker, or to any: it may be gone, stuck or cut off from the rest."""
+        doubtful = {name for name, home in self._homes.items() if from_worker in (None, home)}
+        self._sent = {name: future for name, future in self._sent.items() if not (future and name in doubtful)}
 
-    def _pickle_of(self, weight: Weight) -> "Future[bytes] | None":
+    def _pickle_of(self, weight: Weight, worker: str | None) -> "Future[bytes] | None":
         if not weight.fingerprint:
             return None
         future = self._sent.get(weight.name)
-        # Dask gives up on a task whose worker died under it.
-        if weight.name not in self._sent or (future and future.status == "error"):
+        # Dask gives up on a task whose worker died under it, and cannot redo one that was tied to a dead worker.
+        if weight.name not in self._sent or (future and future.status in ("error", "lost")):
             content = cloudpickle.dumps(weight, pickle.HIGHEST_PROTOCOL)
-            future = self._sent[weight.name] = self._send(content) if len(content) > LARGE_BYTES else None
+            future = self._sent[weight.name] = self._send(content, worker) if len(content) > LARGE_BYTES else None
+            self._homes[weight.name] = worker
         return future
 
-    def _send(self, content: bytes) -> "Future[bytes]":
+    def _send(self, content: bytes, worker: str | None) -> "Future[bytes]":
+        """Left to itself, the scheduler might choose a worker that no other can reach."""
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Sending large graph")
-            future: Future[Any] = self._client.submit(partial(bytes, content), key=f"weight-{uuid.uuid4().hex}")
+            key = f"weight-{uuid.uuid4().hex}"
+            future: Future[Any] = self._client.submit(partial(bytes, content), key=key, workers=worker)
         return future
 
 
@@ -77,9 +82,10 @@ def _run(
     topic: str,
     key: str,
     archive: Archive,
+    time_limit: float | None,
     jobs: Sequence[tuple[Weight | str, str, Array, bool, int | None]],
     *pickles: bytes,
-) -> Outcome:
+) -> None:
     # A worker with a fixed port can be restarted between two counts, and so escape its check.
     if version != __version__:
         raise BuildError(
@@ -90,4 +96,5 @@ def _run(
         Series(weights[weight] if isinstance(weight, str) else weight, kind, n, at_most, digits)
         for weight, kind, n, at_most, digits in jobs
     ]
-    return run_batch(archive, whole, tell=teller(get_worker(), topic, key))
+    tell = teller(get_worker(), topic, key)
+    tell(OUTCOME, pickle.dumps(run_batch(archive, whole, tell=tell, time_limit=time_limit)))

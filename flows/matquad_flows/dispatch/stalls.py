@@ -1,8 +1,9 @@
 """What to say while a build makes no progress, and when to give up. Pure policy: nothing here needs a cluster."""
 
 import errno
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from matquad_storage import StorageError
 
@@ -12,6 +13,8 @@ QUIET_SECONDS = 20.0
 HOPELESS_SECONDS = 120.0
 OUTAGE_SECONDS = 600.0
 FIRST_REST, LONGEST_REST = 0.5, 30.0
+# Dask's workers beat every 0.5 to 5 s, by the size of the cluster.
+_MISSED_BEAT_SECONDS = 10.0
 
 _LASTING = {errno.EACCES, errno.EDQUOT, errno.EFBIG, errno.ENOSPC, errno.EPERM, errno.EROFS}
 
@@ -48,6 +51,43 @@ class StallReporter:
         if (quiet := now - self._since) > max(QUIET_SECONDS, wait.usual_seconds, 2 * self._said_after):
             self._said_after = quiet
             self._say(f"No progress for {quiet:,.0f} s. Waiting for {wait.what}.")
+
+
+class _Beat(NamedTuple):
+    stamp: float
+    """By the scheduler's clock, which need not agree with ours."""
+    heard: float
+    steady_since: float
+
+
+class Heartbeats:
+    """When the scheduler was last seen to hear from each worker."""
+
+    def __init__(self) -> None:
+        self._beats: dict[str, _Beat] = {}
+        self._now = 0.0
+
+    def update(self, stamps: Mapping[str, float], now: float) -> None:
+        """Take note of the time of each worker's last heartbeat, as the scheduler gives it."""
+        self._now = now
+        self._beats = {address: self._latest(address, stamp) for address, stamp in stamps.items()}
+
+    def silent_for(self, address: str) -> float:
+        """The seconds since its last heartbeat."""
+        return self._now - self._beats[address].heard if address in self._beats else 0.0
+
+    def steady_for(self, address: str) -> float:
+        """The seconds for which it has missed none."""
+        is_steady = self.silent_for(address) < _MISSED_BEAT_SECONDS
+        return self._beats[address].heard - self._beats[address].steady_since if is_steady else 0.0
+
+    def _latest(self, address: str, stamp: float) -> _Beat:
+        last = self._beats.get(address)
+        if last and last.stamp == stamp:
+            return last
+        if last and self.silent_for(address) < _MISSED_BEAT_SECONDS:
+            return _Beat(stamp, self._now, last.steady_since)
+        return _Beat(stamp, self._now, self._now)
 
 
 class WriteFailures:

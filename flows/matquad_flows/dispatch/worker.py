@@ -5,7 +5,7 @@ import os
 import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import ExitStack
+from contextlib import ExitStack, closing, nullcontext
 from dataclasses import dataclass, field
 from functools import cache
 from typing import Any
@@ -27,12 +27,14 @@ from ..plans.own_weights.frozen_weight import FrozenWeight
 from ..report import Failure
 from .checkpoints import Checkpoint, by_weight
 from .exhausted import ExactRules, padded
+from .peak_memory import peak_of, reset_peak
+from .time_limit.limited import LimitedJobs
 
 COMMIT_SECONDS = 5.0
 COMMIT_BYTES = 2**26
 
-# What a worker tells while it works: one of these words, and then a message or a `Checkpoint`.
-WARNING, CHECKPOINT = "warning", "checkpoint"
+# What a worker tells while it works: one of these words, and then a message, a `Checkpoint` or a pickled `Outcome`.
+WARNING, CHECKPOINT, OUTCOME = "warning", "checkpoint", "outcome"
 Tell = Callable[[str, Any], None]
 
 
@@ -43,8 +45,11 @@ class Outcome:
     computed: int = 0
     bytes_written: int = 0
     failures: list[Failure] = field(default_factory=list)
-    warnings: list[str] = field(default_factory=list)
     seconds: float = 0.0
+    peak_bytes: int = 0
+    """Of the worker's process, and of the one in which it computes under a time limit."""
+    overruns: int = 0
+    """How many of the failures were for lack of time."""
 
 
 def run_batch(
@@ -52,17 +57,18 @@ def run_batch(
     jobs: Sequence[Series],
     commit_seconds: float = COMMIT_SECONDS,
     tell: Tell = lambda word, content: None,
+    time_limit: float | None = None,
 ) -> Outcome:
     """Compute jobs of one p. A pack is committed whenever enough time or memory is at stake, and at the end."""
     outcome, began = Outcome(), time.monotonic()
     failed: list[int] = []
+    limited = LimitedJobs(time_limit) if time_limit else None
 
     def hear(doubt: Doubt) -> None:
-        outcome.warnings.append(doubt.message)
         tell(WARNING, doubt.message)
 
     def rules() -> Iterator[Rule | PreciseRule]:
-        for position, result in enumerate(_results(jobs)):
+        for position, result in enumerate(limited.results(jobs) if limited else results_of(jobs)):
             if isinstance(result, Failure):
                 outcome.failures.append(result)
                 failed.append(position)
@@ -71,13 +77,17 @@ def run_batch(
 
     tell(CHECKPOINT, tuple(Checkpoint()))
     fingerprints = {series.weight.name: series.weight.fingerprint for series in jobs}
-    with _one_blas_thread, one_thread(), listening(hear):
+    with _in_a_batch, one_thread(), listening(hear), closing(limited) if limited else nullcontext():
         for pack in _packs(rules(), commit_seconds):
             for sort in dict.fromkeys(map(type, pack)):  # Precise rules have packs of their own.
                 alike = [rule for rule in pack if type(rule) is sort]
                 outcome.bytes_written += archive.write_pack(alike, fingerprints=fingerprints).nbytes
             outcome.computed += len(pack)
             tell(CHECKPOINT, tuple(Checkpoint(outcome.computed + len(failed), tuple(failed), outcome.bytes_written)))
+        outcome.peak_bytes = peak_of(os.getpid())
+    if limited:
+        outcome.peak_bytes += limited.peak_bytes
+        outcome.overruns = limited.overruns
     outcome.seconds = time.monotonic() - began
     return outcome
 
@@ -88,7 +98,7 @@ async def wait_for_a_thread(dask_worker: Any) -> None:
 
 
 def teller(dask_worker: Any, topic: str, key: str) -> Tell:
-    """How a task tells its build. The news goes ahead of its outcome, which is lost if the worker dies."""
+    """How a task tells its build. News takes the worker's own connection, whereas a result would have to be fetched."""
     return lambda word, content: dask_worker.log_event(topic, (dask_worker.address, key, word, content))
 
 
@@ -100,8 +110,8 @@ def read_probe(location: str, key: str) -> bytes | str | None:
         return cause_of(error).removesuffix(".")
 
 
-class _OneBlasThread:
-    """BLAS's limit belongs to the process, so it is set by the first batch in and lifted by the last one out."""
+class _InABatch:
+    """BLAS's limit and the peak of memory belong to the process: the first batch in sets them, for all that overlap."""
 
     def __init__(self) -> None:
         self._lock, self._batches, self._limit = threading.Lock(), 0, ExitStack()
@@ -110,6 +120,7 @@ class _OneBlasThread:
         with self._lock:
             if not self._batches:
                 self._limit.enter_context(_thread_pools().limit(limits=1))
+                reset_peak(os.getpid())
             self._batches += 1
 
     def __exit__(self, *exception: object) -> None:
@@ -119,7 +130,7 @@ class _OneBlasThread:
                 self._limit.close()
 
 
-_one_blas_thread = _OneBlasThread()
+_in_a_batch = _InABatch()
 
 
 @cache
@@ -130,7 +141,8 @@ def _thread_pools() -> ThreadpoolController:
     return ThreadpoolController()
 
 
-def _results(jobs: Sequence[Series]) -> Iterator[Rule | PreciseRule | Failure]:
+def results_of(jobs: Sequence[Series]) -> Iterator[Rule | PreciseRule | Failure]:
+    """One for each job, in the order of `by_weight`."""
     for alike in by_weight(jobs):
         weight = alike[0].weight
         floats = [(series.kind, n) for series in alike if not series.digits for n in series.n.tolist()]

@@ -1,63 +1,72 @@
-"""The workers that a build may use, as they come and go.
+"""The workers that a build may use, as they come and go."""
 
-A worker that we did not start on this machine gets no work until it has shown that it runs our version of matquad and
-sees our library. For the second it must read a file written a moment before, which no copy of the library has.
-"""
-
-import asyncio
 import concurrent.futures
-import logging
-import pkgutil
+import socket
 import time
-import uuid
-from collections.abc import Awaitable, Callable
-from typing import Any, TypeVar
+from typing import Any
 
-from matquad_pipeline.version import __version__
 from matquad_storage import Archive
-from matquad_storage.stores import open_store
 
 from ..clusters.choice import Cluster
+from ..clusters.requests import in_background
+from ..clusters.slurm.session import job_name
 from ..plans.jobs import WORKER_BYTES
-from ..report import BuildError
+from ..report import BuildError, BuildLog
+from .admission import Admission, Check, Machine, check_scheduler
 from .placement import Worker
-from .stalls import QUIET_SECONDS
-from .worker import cause_of, read_probe, wait_for_a_thread
-
-logger = logging.getLogger("matquad")
-
-T = TypeVar("T")
-
-# Asked for through the standard library, which works whatever is installed on the other side.
-_VERSION, _MACHINE_MEMORY = "matquad_pipeline.version:__version__", "matquad_flows.clusters.memory:MEMORY_LIMIT"
-_INSTALL = f"Install matquad {__version__} there, and restart it."
+from .stalls import QUIET_SECONDS, Heartbeats
+from .worker import wait_for_a_thread
 
 _RECOUNT_SECONDS, _FIRST_RECOUNT_SECONDS = 0.5, 0.02
 # After this long without a sign of life Dask itself takes a worker for dead.
 SILENT_SECONDS = 300.0
-_PATIENCE_SECONDS = 20.0
+# Long enough for a nanny to restart its worker, and for a connection whose first packets were lost.
+PATIENCE_SECONDS = 20.0
+# A worker in good health gives its version within the first. To read the library it must load modules, maybe over NFS.
+_VERSION_SECONDS, _LIBRARY_SECONDS = 2.0, 10.0
 # A nanny kills its worker at this share of the memory limit.
 _USABLE = 0.95
 
 
 class WorkerPool:
-    """Making one checks the scheduler and the workers that are there, and raises if any is unfit."""
+    """Call `open` first, and `close` in any case."""
 
-    def __init__(self, cluster: Cluster, archive: Archive, warn: Callable[[str], None]) -> None:
-        self._cluster, self._archive, self._warn = cluster, archive, warn
+    def __init__(self, cluster: Cluster, archive: Archive, log: BuildLog) -> None:
+        self._cluster, self._log = cluster, log
+        self._admission = Admission(cluster.client, archive)
+        self._heartbeats = Heartbeats()
         self._greetings: dict[str, concurrent.futures.Future[Any]] = {}
-        self._silent: set[str] = set()
+        self._listed: dict[str, dict[str, Any]] = {}
+        """What the scheduler says of each worker."""
         self._present: dict[str, Worker] = {}
         self._refused: dict[str, str] = {}
         self._stopped: dict[str, str] = {}
         self._sizes_seen: dict[int, float] = {}
         self._counted = self._last_seen = time.monotonic()
-        if not cluster.own:
-            self._check_scheduler()
+
+    def open(self) -> int:
+        """Check the scheduler and the workers that answer soon, and raise if any is unfit. Returns the threads."""
+        if not self._cluster.own:
+            check_scheduler(self._cluster.client)
+        self._log.info(self._cluster.describe())
         self._recount()
+        while any(map(_is_prompt, self._admission.checks.values())):
+            time.sleep(_FIRST_RECOUNT_SECONDS)
+            self._admit()
         if self._refused:
             others = f" In all, {len(self._refused)} workers are unfit." if len(self._refused) > 1 else ""
             raise BuildError(next(iter(self._refused.values())) + others)
+        return sum(facts["nthreads"] for address, facts in self._listed.items() if address not in self._stopped)
+
+    def name_the_unanswering(self, seconds: float = _VERSION_SECONDS) -> None:
+        """Warn of the workers that have not given their version in so long."""
+        for address, check in self._admission.checks.items():
+            if not check.probe and time.monotonic() > check.since + seconds:
+                self._log.doubt(f"{self._unanswering(address)} Until it answers it gets no work.")
+
+    def close(self) -> None:
+        """Withdraw the questions that are still open."""
+        self._admission.close()
 
     def __contains__(self, worker: Worker) -> bool:
         return worker.address in self._present
@@ -68,18 +77,24 @@ class WorkerPool:
         return list(self._present.values())
 
     @property
+    def able(self) -> list[Worker]:
+        """Those of them that are neither stopped nor silent."""
+        return [worker for worker in self.present if not (self.is_stopped(worker) or self.is_silent(worker))]
+
+    @property
     def ready(self) -> list[Worker]:
         """The workers that would start on a batch."""
-        return [
-            worker
-            for address, worker in self._present.items()
-            if not (self.is_stopped(worker) or self.is_silent(worker)) and self._greetings[address].done()
-        ]
+        return [worker for worker in self.able if self._greetings[worker.address].done()]
 
     @property
     def paused(self) -> list[str]:
         """The addresses of the workers that Dask has paused for lack of memory."""
         return sorted(address for address, status in self._stopped.items() if status == "paused")
+
+    @property
+    def unchecked(self) -> list[str]:
+        """The addresses of the workers that have yet to answer."""
+        return sorted(self._admission.checks)
 
     def is_stopped(self, worker: Worker) -> bool:
         """Whether it starts no task, being paused or about to close."""
@@ -87,7 +102,7 @@ class WorkerPool:
 
     def is_silent(self, worker: Worker) -> bool:
         """Whether the scheduler has long heard nothing from it."""
-        return worker.address in self._silent
+        return self._heartbeats.silent_for(worker.address) > SILENT_SECONDS
 
     def greet(self, address: str) -> None:
         """Give a worker nothing until it has had a thread free."""
@@ -101,132 +116,113 @@ class WorkerPool:
         """What the largest job may take, once that is known. A worker that is just restarting still counts."""
         if self._cluster.memory is not None:
             return self._cluster.memory
-        recent = [size for size, seen in self._sizes_seen.items() if seen > self._counted - _PATIENCE_SECONDS]
+        recent = [size for size, seen in self._sizes_seen.items() if seen > self._counted - PATIENCE_SECONDS]
         return max(recent) if self._present else None
 
     def drop(self, worker: Worker) -> None:
-        """Forget a worker that is known to have died."""
-        self._present.pop(worker.address, None)
+        """Forget a worker that has gone, and say so unless it was sent away."""
+        if self._present.pop(worker.address, None) and not self._cluster.has_released(worker.pool):
+            self._log.warning(f"Lost {worker}. What it had not committed will be run again.")
 
     def refresh(self) -> bool:
         """Ask the scheduler who is there, unless that was done a moment ago. Returns whether it was asked."""
+        self._admit()
         is_starting = self._cluster.local and len(self._greetings) < (self._cluster.most_workers or 0)
         if time.monotonic() < self._counted + (_FIRST_RECOUNT_SECONDS if is_starting else _RECOUNT_SECONDS):
             return False
         self._recount()
         if self._present:
             self._last_seen = self._counted
-        deserted = self._counted > self._last_seen + _PATIENCE_SECONDS
+        deserted = self._counted > self._last_seen + PATIENCE_SECONDS
+        self._give_up_on_the_unreachable(deserted)
         for reason in self._refused.values():
             # Our own Slurm jobs are all alike, so there is no point in waiting for a better one.
-            if deserted or (self._cluster.own and not self._present):
+            if (deserted and not self._has_candidates()) or (self._cluster.own and not self._present):
                 raise BuildError(reason)
-            self._warn(f"{reason} Until then it gets no work.")
+            self._log.doubt(f"{reason} Until then it gets no work.")
+        self.name_the_unanswering(PATIENCE_SECONDS / 2)
         return True
 
+    def _give_up_on_the_unreachable(self, deserted: bool) -> None:
+        # A Slurm job is of use if any of its workers is.
+        of_use = {worker.pool for worker in self.present}
+        unreachable = [one for one in self.unchecked if self._is_unreachable(one) and self._job_of(one) not in of_use]
+        jobs = {self._job_of(address): self._unanswering(address) for address in unreachable}
+        if jobs and not self._cluster.replace(jobs) and deserted and not self._has_candidates():
+            raise BuildError(f"{self._unanswering(unreachable[0])} No other worker can be used.")
+
+    def _has_candidates(self) -> bool:
+        return not all(map(self._is_unreachable, self.unchecked))
+
+    def _is_unreachable(self, address: str) -> bool:
+        """One that is busy or frozen misses its heartbeats too, and gets longer than one behind a firewall."""
+        waited = time.monotonic() - self._admission.checks[address].since
+        return min(waited, self._heartbeats.steady_for(address)) > PATIENCE_SECONDS or waited > SILENT_SECONDS
+
+    def _unanswering(self, address: str) -> str:
+        return (
+            f"The worker at {address} has joined, but does not answer the scheduler. Unless it is frozen or busy, "
+            "see whether a firewall blocks connections to it, or whether it gives the wrong address."
+        )
+
     def _recount(self) -> None:
-        client: Any = self._cluster.client
-        identity = self._answer("The Dask scheduler", lambda: client.scheduler.identity(n_workers=-1))
-        listed = identity["workers"]
-        self._present = {address: worker for address, worker in self._present.items() if address in listed}
+        listed = self._listed = self._ask_who_is_there()
+        self._counted = time.monotonic()
+        for worker in self.present:
+            if worker.address not in listed:
+                self.drop(worker)
+        self._admission.keep_only(listed)
         self._refused = {address: reason for address, reason in self._refused.items() if address in listed}
         self._stopped = {address: facts["status"] for address, facts in listed.items() if facts["status"] != "running"}
-        # Times are the scheduler's. Its clock is known to be ours only if we started it.
-        heard = {address: facts["last_seen"] for address, facts in listed.items()}
-        now = time.time() if self._cluster.own else max(heard.values(), default=0.0)
-        self._silent = {address for address, last in heard.items() if last < now - SILENT_SECONDS}
-        if new := sorted(listed.keys() - self._present.keys() - self._refused.keys() - self._stopped.keys()):
-            fit = new if self._cluster.local else self._seeing_the_library(self._of_our_version(new))
-            is_known = self._cluster.memory is not None
-            machines = dict.fromkeys(fit, 0) if is_known else self._ask(fit, pkgutil.resolve_name, _MACHINE_MEMORY)
-            for address, machine in machines.items():
-                self._present[address] = self._describe(address, listed[address], machine)
-                self.greet(address)
-        self._counted = time.monotonic()
-        self._sizes_seen |= {worker.memory: self._counted for worker in self._present.values()}
+        self._heartbeats.update({address: facts["last_seen"] for address, facts in listed.items()}, self._counted)
+        known = {*self._present, *self._refused, *self._stopped, *self._admission.checks}
+        for address in sorted(listed.keys() - known):
+            if self._cluster.local:
+                self._welcome(address, Machine(socket.gethostname(), 0))
+            else:
+                self._admission.begin(address, self._counted)
+        self._sizes_seen |= {worker.memory: self._counted for worker in self.present}
 
-    def _describe(self, address: str, facts: dict[str, Any], machine: int) -> Worker:
+    def _admit(self) -> None:
+        for address, verdict in self._admission.verdicts():
+            if isinstance(verdict, Machine):
+                self._welcome(address, verdict)
+            else:
+                self._refused[address] = f"The worker at {address} {verdict}"
+
+    def _welcome(self, address: str, machine: Machine) -> None:
+        facts = self._listed[address]
         if self._cluster.memory is not None:
-            # The workers of a Slurm job are named after it, with a number added.
-            pool, memory = "" if self._cluster.local else str(facts["name"]).partition("-")[0], self._cluster.memory
+            pool, memory = "" if self._cluster.local else self._job_of(address), self._cluster.memory
         elif limit := facts["memory_limit"]:
             pool, memory = address, max(int(_USABLE * limit) - WORKER_BYTES, 0)
         else:
-            pool, memory = facts["host"], machine
-        return Worker(address, facts["nthreads"], pool, memory)
+            pool, memory = facts["host"], machine.memory
+        self._present[address] = Worker(address, facts["nthreads"], pool, memory, machine.host)
+        self._sizes_seen[memory] = self._counted
+        self.greet(address)
 
-    def _check_scheduler(self) -> None:
-        """The scheduler unpickles every task on its way to a worker."""
-        try:
-            version = self._cluster.client.run_on_scheduler(pkgutil.resolve_name, _VERSION)
-        except ImportError as error:
-            raise BuildError(f"The Dask scheduler cannot load matquad ({cause_of(error)}). {_INSTALL}") from None
-        if version != __version__:
-            raise BuildError(f"The Dask scheduler runs matquad {version}, and this build {__version__}. {_INSTALL}")
+    def _job_of(self, address: str) -> str:
+        return job_name(self._listed[address]["name"])
 
-    def _of_our_version(self, addresses: list[str]) -> list[str]:
-        versions = self._ask(addresses, pkgutil.resolve_name, _VERSION)
-        for address, version in versions.items():
-            if version != __version__:
-                self._refuse(address, f"runs matquad {version}, and this build {__version__}. {_INSTALL}")
-        return [address for address in versions if address not in self._refused]
-
-    def _seeing_the_library(self, addresses: list[str]) -> list[str]:
-        if not addresses:
-            return []
-        store, key = open_store(self._archive.location), f".probe-{uuid.uuid4().hex}"
-        try:
-            store.commit(key, key.encode())
-            answers = self._ask(addresses, read_probe, store.location, key)
-        finally:
-            store.delete(key)
-        for address, answer in answers.items():
-            if answer != key.encode():
-                self._refuse(
-                    address,
-                    f"does not see {store} as this machine does: "
-                    f"{answer if isinstance(answer, str) else 'a file just written there is missing'}. "
-                    "Put the library on a file system or an object store that all workers share.",
-                )
-        return [address for address in answers if address not in self._refused]
-
-    def _ask(self, addresses: list[str], question: Callable[..., object], *arguments: str) -> dict[str, Any]:
-        """The answers of those that give one. A worker that cannot be reached is asked again at the next count."""
-        if not addresses:
-            return {}
+    def _ask_who_is_there(self) -> dict[str, dict[str, Any]]:
         client: Any = self._cluster.client
-        answers: dict[str, Any] = self._answer(
-            "A new worker",
-            lambda: client.run(question, *arguments, workers=addresses, on_error="return", asynchronous=True),
-        )
-        for address, answer in answers.items():
-            if isinstance(answer, Exception) and not isinstance(answer, OSError):
-                self._refuse(address, f"cannot load matquad ({cause_of(answer)}). {_INSTALL}")
-        return {address: answer for address, answer in answers.items() if not isinstance(answer, Exception)}
-
-    def _answer(self, who: str, request: Callable[[], Awaitable[T]]) -> T:
-        """Dask would wait for ever for a process that is frozen."""
-        answer, began, has_spoken = in_background(self._cluster.client, request), time.monotonic(), False
+        answer = in_background(client, lambda: client.scheduler.identity(n_workers=-1))
+        began, has_spoken = time.monotonic(), False
         while not (answer.cancelled() or concurrent.futures.wait([answer], 0.1).done):
             waited = time.monotonic() - began
-            if self._cluster.client.status != "running":
+            if client.status != "running":
                 answer.cancel()
             elif waited > SILENT_SECONDS:
                 answer.cancel()
-                raise BuildError(f"{who} has stopped answering. Restart it, and run the build again for the rest.")
+                raise BuildError(
+                    "The Dask scheduler has stopped answering. Restart it, and run the build again for the rest."
+                )
             elif waited > QUIET_SECONDS and not has_spoken:
-                logger.warning("%s does not answer. Waiting for it.", who)
+                self._log.warning("The Dask scheduler does not answer. Waiting for it.")
                 has_spoken = True
-        return answer.result()
-
-    def _refuse(self, address: str, reason: str) -> None:
-        self._refused[address] = f"The worker at {address} {reason}"
+        return dict(answer.result()["workers"])
 
 
-def in_background(client: Any, request: Callable[[], Awaitable[T]]) -> concurrent.futures.Future[T]:
-    """Make a request in the client's event loop."""
-
-    async def make() -> T:
-        return await request()
-
-    return asyncio.run_coroutine_threadsafe(make(), client.loop.asyncio_loop)
+def _is_prompt(check: Check) -> bool:
+    return time.monotonic() < check.since + (_LIBRARY_SECONDS if check.probe else _VERSION_SECONDS)

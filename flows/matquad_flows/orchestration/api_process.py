@@ -6,9 +6,12 @@ import os
 import socket
 import sys
 from contextlib import suppress
+from datetime import UTC, datetime
 from pathlib import Path
+from uuid import UUID
 
 from ..child_processes import announce, follow_parent, restart_with
+from .server import DATE_BACK_PATH
 
 USUAL_PORT = 4200
 _URL_VARIABLE, _REMARK_VARIABLE = "PREFECT_SERVER_DATABASE_CONNECTION_URL", "MATQUAD_DATABASE_REMARK"
@@ -29,6 +32,7 @@ async def serve(full: bool) -> None:
             await _leave_another_versions_database(home, unfinished)
         listener = _listen(full)
         app = create_app(ephemeral=not full, final=True)
+        app.api_app.add_api_route(DATE_BACK_PATH, _date_back, methods=["POST"])  # type: ignore[attr-defined]
         server = uvicorn.Server(uvicorn.Config(app, log_level="error", lifespan="on"))
         serving = asyncio.create_task(server.serve([listener]))
         while not (server.started or serving.done()):
@@ -40,6 +44,18 @@ async def serve(full: bool) -> None:
     if server.started:
         announce(f"http://127.0.0.1:{listener.getsockname()[1]}/api", os.environ.get(_REMARK_VARIABLE, ""))
     await serving
+
+
+async def _date_back(run: UUID, began: float) -> None:
+    """Prefect's API has no way to do this: it stamps each state of a flow run as that arrives."""
+    from prefect.server.database import provide_database_interface
+
+    database, start = provide_database_interface(), datetime.fromtimestamp(began, UTC)
+    async with database.session_context(begin_transaction=True, with_for_update=True) as session:
+        record = await session.get(database.FlowRun, run)
+        if record and record.start_time and start < record.start_time:
+            record.total_run_time += record.start_time - start
+            record.start_time = record.expected_start_time = start
 
 
 async def _leave_another_versions_database(home: Path, unfinished: Path) -> None:

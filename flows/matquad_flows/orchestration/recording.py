@@ -13,8 +13,9 @@ from uuid import UUID
 
 from ..child_processes import Child
 from ..dispatch.worker import cause_of
+from ..report import BuildError
 from ..stages import Build
-from .server import check_users_server, has_server, start_own_server, using
+from .server import check_users_server, date_back, has_server, start_own_server, using
 
 logger = logging.getLogger("matquad")
 
@@ -23,20 +24,39 @@ _HURRIED_FLUSH_SECONDS = 0.5
 # Prefect would try each request for a minute, but nobody restarts a server of ours. This rides out a busy database.
 _OWN_SERVER_RETRIES = 1
 _SILENT_SECONDS = 30.0
+# A server in good health answers well within this.
+_PROMPT_SECONDS = 2.0
 # Prefect's background senders log under the names of their classes.
 _PREFECT_LOGGERS = "prefect", "EventsWorker", "APILogWorker"
 
 
 def run_recorded(build: Build) -> None:
-    """Start `build` and follow it as a flow run. Computing begins while a server of our own is still starting."""
+    """Start `build` and follow it as a flow run.
+
+    Computing waits for no server that is slow or still starting. The run on a server of our own is dated back
+    afterwards. Another server dates runs itself, so there the run comes first.
+    """
     with ExitStack() as stack:
-        server = None
+        server, run_comes_first = None, False
         with _only_a_warning():
-            if not has_server():
+            if has_server():
+                run_comes_first = _answers_promptly()
+            else:
                 server = stack.enter_context(start_own_server(full=False))
-        build.start()
+        if not run_comes_first:
+            build.start()
         with _only_a_warning(), _explaining_delay(build):
             _follow(build, server)
+        build.start()
+
+
+def _answers_promptly() -> bool:
+    from prefect.settings import temporary_settings
+
+    with suppress(BuildError), temporary_settings({"api.request_timeout": _PROMPT_SECONDS, "client.max_retries": 0}):
+        check_users_server()
+        return True
+    return False
 
 
 def _follow(build: Build, server: Child | None) -> None:
@@ -59,6 +79,7 @@ def _follow(build: Build, server: Child | None) -> None:
         _flush(_FLUSH_SECONDS)
         if server and run:
             _await_task_records(run)
+            date_back(run, time.time() - build.seconds)
 
 
 @contextmanager

@@ -4,10 +4,15 @@ import logging
 import os
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager
+from typing import Any, cast
 from urllib.parse import urlsplit
+from uuid import UUID
 
 from ..child_processes import Child, start_child
 from ..report import BuildError
+
+DATE_BACK_PATH = "/matquad/date-back"
+"""What our own server adds to Prefect's API."""
 
 _OWN_SERVER = {
     "DO_NOT_TRACK": "1",
@@ -53,6 +58,14 @@ def start_own_server(*, full: bool) -> AbstractContextManager[Child]:
     return start_child(
         "The Prefect server", "matquad_flows.orchestration.api_process", ["full"] if full else [], variables
     )
+
+
+def date_back(run: UUID, began: float) -> None:
+    """While `using` our own server: let a run start when its build did, which was before the server was up."""
+    from prefect.client.orchestration import get_client
+
+    with get_client(sync_client=True) as client:
+        client.request("POST", cast(Any, DATE_BACK_PATH), params={"run": str(run), "began": began})
 
 
 @contextmanager

@@ -36,6 +36,8 @@ class Plan:
     archive: Archive
     jobs: list[Series]
     slurm: SlurmTable | None = None
+    time_limit: float | None = None
+    """The seconds that a job may take."""
 
 
 def read_plan(plan: str | os.PathLike[str], library: str | os.PathLike[str] | None = None) -> Plan:
@@ -61,7 +63,7 @@ def read_plan(plan: str | os.PathLike[str], library: str | os.PathLike[str] | No
         for weight in own.values():
             if isinstance(weight, FrozenWeight):
                 weight.tell_apart_in(archive)
-    return Plan(path, archive, list(_without_repeats(jobs)), content.slurm)
+    return Plan(path, archive, list(_without_repeats(jobs)), content.slurm, content.time_limit)
 
 
 def _without_repeats(jobs: Mapping[tuple[str, int, str, bool, int | None], Series]) -> Iterator[Series]:

@@ -23,6 +23,7 @@ from matquad_pipeline.files.quantities import check_quantity
 from matquad_pipeline.specs.kinds import check_kind
 from matquad_pipeline.specs.sizes import Sizes
 
+from .durations import time_limit_seconds
 from .jobs import WORKER_BYTES
 from .slurm_values import Count, Option, PathText, Walltime, Word, memory_bytes
 
@@ -45,7 +46,7 @@ _OPTIONS = {
 }
 CHANGES = ("affine", "restricted", "times", "thermal", "composite")
 """In the order in which they apply."""
-_TOP_KEYS = ("library", "lean")
+_TOP_KEYS = ("library", "lean", "time_limit")
 _REQUIRED = {
     "function": ("support", "[0, inf]"),
     "factor": ("support", "[0, inf]"),
@@ -309,6 +310,7 @@ class PlanFile(PlanTable):
 
     library: str | None = None
     lean: bool = False
+    time_limit: Annotated[float | None, PlainValidator(time_limit_seconds)] = None
     weights: dict[str, WeightTable] = {}
     slurm: SlurmTable | None = None
     rules: OneOrMore[RulesTable]

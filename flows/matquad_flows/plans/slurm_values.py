@@ -11,6 +11,8 @@ from pydantic import AfterValidator, ValidationInfo
 
 from matquad_pipeline.common.errors import InputError
 
+from .durations import parse_duration
+
 _UNITS = {"M": 2**20, "G": 2**30, "T": 2**40}
 
 # Options that the table's own keys set, or that would break the count of jobs or their cancelling.
@@ -40,7 +42,7 @@ def _word(text: str, info: ValidationInfo) -> str:
 
 
 def _walltime(text: str) -> str:
-    if not re.fullmatch(r"(\d+-)?\d+:[0-5]\d:[0-5]\d", text, re.ASCII):
+    if parse_duration(text) is None:
         raise InputError(f'walltime must be written like "02:00:00" or "1-12:00:00", not {text!r}.')
     return text
 

@@ -3,13 +3,16 @@
 import json
 import os
 import shutil
+import socket
 import sys
 import threading
+import warnings
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pytest
-from distributed import Client
+from distributed import Client, LocalCluster
 
 import matquad as mq
 from matquad_flows.clusters.slurm.session import make_keys, security
@@ -150,6 +153,32 @@ def test_a_private_copy_of_the_library_does_not_pass_for_it(site, write_plan, tm
     with pytest.raises(mq.BuildError, match=r"does not see .* as this machine does.* 2 workers are unfit"):
         site.build(write_plan(SMALL), library="/proc/self/cwd/rules.zarr")
     assert len(mq.open_library(tmp_path / "private" / "rules.zarr")) == 1
+
+
+def test_a_worker_that_cannot_be_dialled_is_named_and_holds_up_no_other(
+    start_daemon, wait_until, write_plan, tmp_path, monkeypatch
+):
+    """It registers and sends heartbeats, but what listens at the address that it gives never answers."""
+    with (
+        LocalCluster(n_workers=0, processes=False, protocol="tcp", host="127.0.0.1", dashboard_address=None) as cluster,
+        socket.create_server(("127.0.0.1", 0)) as deaf,
+    ):
+        address = f"tcp://127.0.0.1:{deaf.getsockname()[1]}"
+        options = ("--no-nanny", "--listen-address", "tcp://127.0.0.1:0", "--contact-address", address)
+        worker = start_daemon(DASK, "worker", cluster.scheduler_address, *options, *LOOPBACK[2:])
+        wait_until(lambda: worker.running() and cluster.scheduler.running)
+        build = partial(mq.build, write_plan(SMALL), scheduler=cluster.scheduler_address, prefect=False)
+
+        with monkeypatch.context() as patch, warnings.catch_warnings(action="ignore"):
+            patch.setattr("matquad_flows.dispatch.worker_pool.PATIENCE_SECONDS", 1)
+            with pytest.raises(mq.BuildError, match=f"{address} has joined, but.*firewall.*No other worker"):
+                build()
+        cluster.scale(1)
+        with pytest.warns(mq.MatquadWarning, match=f"{address} has joined, but"):
+            report = build()
+        worker.stop()
+    assert (report.computed, len(report.warnings)) == (4, 1)
+    assert not list((tmp_path / "rules.zarr").glob(".probe*"))
 
 
 def test_a_job_that_keeps_killing_its_worker_fails_alone(site, write_plan, tmp_path):

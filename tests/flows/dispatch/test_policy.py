@@ -11,7 +11,7 @@ from matquad_flows.dispatch.backlog import TRIALS, Backlog
 from matquad_flows.dispatch.batches import LONGEST_SECONDS, MAX_JOBS_PER_BATCH, Batch, make_batches, split
 from matquad_flows.dispatch.checkpoints import Checkpoint
 from matquad_flows.dispatch.placement import Worker
-from matquad_flows.dispatch.stalls import StallReporter, Wait, WriteFailures
+from matquad_flows.dispatch.stalls import Heartbeats, StallReporter, Wait, WriteFailures
 from matquad_flows.dispatch.worker import Outcome
 from matquad_flows.plans.jobs import Series
 from matquad_flows.report import Failure, describe_failures
@@ -85,6 +85,41 @@ def test_what_a_lost_batch_committed_is_counted_and_not_redone():
     assert backlog.progress.computed == 2
     (rest,) = take_all(backlog)
     assert jobs_in(rest.jobs) == {("legendre", 1, 3): 1}
+
+
+def test_progress_never_runs_backwards_though_splitting_adds_work():
+    backlog, fractions = Backlog(split([series("matrix_jacobi", 8, range(200, 264))], 8)), []
+    while not backlog.finished:
+        for batch in take_all(backlog):
+            if batch.size > 1 and len(fractions) % 2:
+                backlog.lost(batch, batch.jobs)
+            else:
+                backlog.done(batch, Outcome(computed=batch.size))
+            fractions.append(backlog.progress.fraction)
+    assert fractions == sorted(fractions)
+    assert 0.9 < fractions[-2] < fractions[-1] == 1
+
+
+def test_the_time_left_follows_the_pace_and_is_unknown_once_overdue():
+    backlog = Backlog(needing(1, 1, 1, 1, seconds=95))
+    assert [backlog.seconds_left(threads, {}) for threads in (0, 1, 2)] == [None, 380, 190]
+    first, second = take_all(backlog)
+    assert backlog.seconds_left(2, {first: 1000, second: 1000}) is None
+    backlog.done(first, Outcome(computed=1, seconds=195))
+    assert backlog.seconds_left(2, {second: 100}) == (90 + 2 * 190) / 2
+    backlog.done(second, Outcome(computed=1, seconds=190))
+    third, fourth = take_all(backlog)
+    assert backlog.seconds_left(2, {third: 40, fourth: 500}) == 150
+    assert backlog.seconds_left(2, {third: 500, fourth: 500}) is None
+
+
+def test_heartbeats_tell_a_worker_behind_a_firewall_from_a_busy_one():
+    """The scheduler's clock is an hour slow."""
+    beats = Heartbeats()
+    for now in range(61):
+        beats.update({"walled": now - 3600, "frozen": -3600, "woken": (now if now > 55 else 0) - 3600}, now)
+    assert [beats.steady_for(name) for name in ("walled", "frozen", "woken")] == [60, 0, 4]
+    assert [beats.silent_for(name) for name in ("walled", "frozen", "woken")] == [0, 60, 0]
 
 
 def test_running_batches_share_the_memory_and_one_that_cannot_fit_fails():

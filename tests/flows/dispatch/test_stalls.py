@@ -2,9 +2,12 @@
 
 import errno
 import os
+import re
 import signal
+import socket
 import time
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 
 import pytest
 from distributed.core import Status
@@ -91,6 +94,20 @@ def test_batches_are_taken_back_from_a_worker_with_other_work(
     (tmp_path / "hogging").unlink()
 
 
+def test_a_batch_does_not_wait_behind_one_that_is_stuck(build, on_writing, monkeypatch, tmp_path):
+    """The first pack to be written waits for all other rules, some of which are queued on its worker."""
+
+    def first_waits():
+        with suppress(FileExistsError):
+            (tmp_path / "first").mkdir()
+            while len(mq.open_library(tmp_path / "rules.zarr")) < 15:
+                time.sleep(0.05)
+
+    monkeypatch.setattr(dispatcher, "START_SECONDS", 0.2)
+    on_writing(first_waits)
+    assert build().computed == 18
+
+
 @pytest.fixture
 def on_writing(client):
     """Makes workers call `hook` before each pack that they write."""
@@ -162,7 +179,9 @@ def test_the_batch_of_a_frozen_worker_goes_to_another(
         client.wait_for_workers(2)
 
 
-def test_what_a_dead_worker_committed_is_known_without_reading_the_library(client, build, monkeypatch, tmp_path):
+def test_what_a_dead_worker_committed_is_known_without_reading_the_library(
+    client, build, monkeypatch, caplog, tmp_path
+):
     def die_after_two_packs():
         from matquad_flows.dispatch import worker
 
@@ -181,3 +200,4 @@ def test_what_a_dead_worker_committed_is_known_without_reading_the_library(clien
     client.run(die_after_two_packs)
     assert build('weight = "legendre"\nn = "1..3"').computed == 3
     assert (len(looks), len(list(tmp_path.glob("rules.zarr/packs/*/zarr.json")))) == (1, 3)
+    assert len(re.findall(rf"Lost the worker at tcp://127.0.0.1:\d+ on {socket.gethostname()}", caplog.text)) == 1

@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import sqlite3
 import subprocess
 import sys
@@ -32,6 +33,10 @@ class Runs:
 
     def stages(self):
         return {task["name"]: task["state_type"] for task in self._of_run("task_runs")}
+
+    def log(self):
+        (run,) = self.all
+        return "\n".join(line["message"] for line in self._read("logs", logs={"flow_run_id": {"any_": [run["id"]]}}))
 
     def artifacts(self):
         return {artifact["type"]: artifact["data"] for artifact in self._of_run("artifacts")}
@@ -69,6 +74,24 @@ def test_a_run_with_a_failed_job_shows_as_failed(
     assert cause in " ".join(runs.artifacts()["markdown"].split())
 
 
+def test_a_lost_worker_is_on_record(matquad, write_plan, dask_client, prefect_api, users_server, tmp_path):
+    mark = str(tmp_path / "died")
+    (tmp_path / "mine.py").write_text(
+        "import os, sys\n"
+        "def W(x):\n"
+        f" if 'build' not in sys.argv and not os.path.exists({mark!r}):\n"
+        f"  os.mkdir({mark!r})\n"
+        "  os._exit(1)\n"
+        " return 1.0"
+    )
+    plan = write_plan('weight = "w"\nn = 1\n[weights.w]\nfunction = "mine.py:W"\nsupport = [0, 1]')
+    result = matquad("build", plan, "--scheduler", dask_client.scheduler.address, "--trace", "t.csv", **users_server)
+    assert result.returncode == 0, result.stderr
+    (lost,) = re.findall("Lost the worker at .*", result.stderr)
+    assert lost in Runs(prefect_api, plan).log()
+    assert re.findall(r",(\w+)\n", (tmp_path / "t.csv").read_text()) == ["outcome", "lost", "done"]
+
+
 def test_a_backlog_of_events_is_sent_without_a_word(write_plan, prefect_api, tmp_path):
     write_plan('weight = "legendre"\nn = "1..5"')
     script = """
@@ -103,6 +126,8 @@ asyncio.run(cell())
     runs = Runs(prefect_api, plan)
     assert runs.all[0]["state_type"] == "COMPLETED"
     assert runs.stages() == STAGES
+    seconds = float(re.search(r"in ([\d.]+) s", runs.all[0]["state"]["message"])[1])
+    assert runs.all[0]["total_run_time"] >= seconds - 0.1, "it began only when the server was up"
 
 
 @pytest.mark.timeout(120)  # Prefect's own retries would take longer.

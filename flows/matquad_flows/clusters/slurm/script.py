@@ -7,6 +7,7 @@ import os
 import re
 import shlex
 import sys
+from collections.abc import Iterable
 from pathlib import Path
 
 from dask_jobqueue.slurm import SLURMJob
@@ -15,7 +16,9 @@ from ...plans.schema import SlurmTable
 from ...plans.slurm_values import memory_bytes
 
 
-def worker_job(table: SlurmTable, scheduler: str, name: str, build: str, keys: Path) -> SLURMJob:
+def worker_job(
+    table: SlurmTable, scheduler: str, name: str, build: str, keys: Path, avoided: Iterable[str] = ()
+) -> SLURMJob:
     """A job called `build`, with one worker per core, each called `name` and a number. It logs beside `keys`.
 
     dask-jobqueue pastes what it is given into the script, so everything is quoted here. Every setting is spelled out,
@@ -35,7 +38,8 @@ def worker_job(table: SlurmTable, scheduler: str, name: str, build: str, keys: P
         "--partition": table.partition,
         "--account": table.account,
     }
-    options = [*(f"{key}={value}" for key, value in directives.items() if value), *table.options]
+    options = [f"{key}={value}" for key, value in directives.items() if value]
+    options += [*table.options, *_exclusion(table, avoided)]
     job = SLURMJob(
         shlex.quote(scheduler),
         name=name,
@@ -54,8 +58,17 @@ def worker_job(table: SlurmTable, scheduler: str, name: str, build: str, keys: P
         job_script_prologue=["set -e", *table.setup],
     )
     # The user's SBATCH_ variables would override lines of the script. They do not override the command line.
-    job.submit_command = shlex.join(["sbatch", *options])
+    # The build replaces a lost job itself, and sooner than Slurm would requeue it.
+    job.submit_command = shlex.join(["sbatch", "--no-requeue", *options])
     return job
+
+
+def _exclusion(table: SlurmTable, avoided: Iterable[str]) -> list[str]:
+    """The option that keeps a job off these nodes. Only the last one counts, so it repeats the plan's own."""
+    if not (nodes := [node for node in avoided if node]):
+        return []
+    own = [option.partition("=")[2] for option in table.options if option.startswith("--exclude=")]
+    return [f"--exclude={','.join([*own[-1:], *nodes])}"]
 
 
 def import_path(table: SlurmTable) -> str:

@@ -15,13 +15,16 @@ from ...plans.schema import SlurmTable
 if TYPE_CHECKING:
     from distributed import Security
 
-# Keys of the scheduler's metadata: the build says how many workers it could use, and hears why they are not there
-# yet, or why it will get none.
-WANTED, REASONS, TROUBLE = "matquad-workers-wanted", "matquad-reasons", "matquad-trouble"
+# Keys of the scheduler's metadata. The build says how many workers it could use, and which jobs it cannot reach.
+WANTED, UNREACHABLE = "matquad-workers-wanted", "matquad-unreachable"
+# It hears why workers are not there yet, why it will get none, and which jobs were given back for lack of work.
+REASONS, TROUBLE, RELEASED = "matquad-reasons", "matquad-trouble", "matquad-released"
+# The topic of the scheduler's events that are lines for the build's log.
+NEWS = "matquad-slurm"
 
 _CANCEL_SECONDS = 2.0
 _NOT_FOR_SBATCH = ("ARRAY_INX", "CLUSTERS", "ERROR", "IGNORE_PBS", "MEM_PER_", "TEST_ONLY", "WAIT", "WORK_DIR", "WRAP")
-_MEDDLING = ("SQUEUE_", "SCANCEL_", "SLURM_CLUSTERS", *(f"SBATCH_{name}" for name in _NOT_FOR_SBATCH))
+_MEDDLING = ("SINFO_", "SQUEUE_", "SCANCEL_", "SLURM_CLUSTERS", *(f"SBATCH_{name}" for name in _NOT_FOR_SBATCH))
 
 
 def log_folder(table: SlurmTable, plan: Path) -> Path:
@@ -61,6 +64,11 @@ def security(keys: Path) -> "Security":
         f"tls_{role}_{part}": str(keys / f"{part}.pem") for role in ("client", "scheduler") for part in ("cert", "key")
     }
     return Security(require_encryption=True, tls_ca_file=str(keys / "cert.pem"), **files)
+
+
+def job_name(worker_name: object) -> str:
+    """The workers of a job are named after it, with a number added."""
+    return str(worker_name).partition("-")[0]
 
 
 def own_jobs(build: str) -> list[str]:

@@ -25,10 +25,11 @@ def serve(
     cron: str,
     timezone: str | None,
     name: str | None,
+    time_limit: str | None,
     tell: Callable[[str], None],
 ) -> NoReturn:
     """Build `plan` at the times that `cron` names, until interrupted. Bad input is refused before anything starts."""
-    parameters, location = _parameters(plan, library, choice)
+    parameters, location = _parameters(plan, library, choice, time_limit)
     name = _name(name, Path(plan))
     users_server = has_server()
     timetable = read_timetable(cron, timezone)
@@ -52,14 +53,17 @@ def serve(
         Runner(client, deployment, {LIBRARY_URL_VARIABLE: location}, tell).serve(server)
 
 
-def _parameters(plan: str, library: str | None, choice: ClusterChoice) -> tuple[dict[str, str | int | None], str]:
+def _parameters(
+    plan: str, library: str | None, choice: ClusterChoice, time_limit: str | None
+) -> tuple[dict[str, str | int | None], str]:
     """Check the plan. Returns the flow's parameters, which Prefect stores, and the library with its credentials."""
-    checked = Build(plan, library, choice).plan
+    checked = Build(plan, library, choice, time_limit=time_limit).plan
     parameters: dict[str, str | int | None] = {
         "plan": str(checked.path.absolute()),
         "library": None if library is None else str(checked.archive),
         "workers": choice.workers,
         "scheduler": choice.address,
+        "time_limit": time_limit,
     }
     return parameters, "" if library is None else checked.archive.location
 

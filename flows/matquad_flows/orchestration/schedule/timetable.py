@@ -2,7 +2,7 @@
 
 import asyncio
 from dataclasses import dataclass
-from datetime import datetime
+from datetime import UTC, datetime, timedelta
 from zoneinfo import ZoneInfo, available_timezones
 
 from tzlocal import get_localzone_name
@@ -14,14 +14,22 @@ _EXAMPLE = 'Give minute, hour, day, month and weekday in quotes, such as "0 2 * 
 
 @dataclass(frozen=True)
 class Timetable:
-    """A cron expression, its time zone, and the first time to come."""
+    """A cron expression and its time zone."""
 
     cron: str
     timezone: str
-    first: datetime
+
+    def next_time(self) -> datetime:
+        """The first time that is still to come."""
+        from prefect.server.schemas.schedules import CronSchedule
+
+        # Prefect counts the second that has just begun.
+        start = datetime.now(UTC) + timedelta(seconds=1)
+        (first,) = asyncio.run(CronSchedule(cron=self.cron, timezone=self.timezone).get_dates(n=1, start=start))
+        return first.astimezone(ZoneInfo(self.timezone))
 
     def __str__(self) -> str:
-        return f'"{self.cron}" in {self.timezone}, next at {self.first:%Y-%m-%d %H:%M:%S}'
+        return f'"{self.cron}" in {self.timezone}, next at {self.next_time():%Y-%m-%d %H:%M:%S}'
 
 
 def read_timetable(cron: str, timezone: str | None) -> Timetable:
@@ -31,14 +39,15 @@ def read_timetable(cron: str, timezone: str | None) -> Timetable:
 
     cron = " ".join(cron.split())
     try:
-        schedule = CronSchedule(cron=cron, timezone=zone)
+        CronSchedule(cron=cron, timezone=zone)
     except ValueError:
         raise InputError(f"{cron!r} is not a cron expression. {_EXAMPLE}") from None
+    timetable = Timetable(cron, zone)
     try:
-        (first,) = asyncio.run(schedule.get_dates(n=1))
+        timetable.next_time()
     except ValueError:
         raise InputError(f"The cron expression {cron!r} names a date that never comes. {_EXAMPLE}") from None
-    return Timetable(cron, zone, first.astimezone(ZoneInfo(zone)))
+    return timetable
 
 
 def _zone(name: str | None) -> str:
