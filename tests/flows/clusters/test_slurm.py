@@ -3,14 +3,12 @@
 To run them, install Debian's slurm-wlm and set MATQUAD_TEST_SLURM=1.
 """
 
-import getpass
 import json
 import os
 import signal
 import socket
 import subprocess
 import sys
-import tempfile
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from pathlib import Path
@@ -20,6 +18,7 @@ import psutil
 import pytest
 
 import matquad as mq
+from slurm_daemons import slurm_settings
 
 pytestmark = [
     pytest.mark.slow,
@@ -29,27 +28,11 @@ pytestmark = [
 ROOT = Path(__file__).parents[3]
 SMALL = 'weight = "legendre"\nn = "1..4"'
 LONG = 'weight = "matrix_chebyshev"\nn = "1..6000"\np = 2'
-CONFIGURATION = """
-ClusterName=matquad
+MACHINES = """
 SlurmctldHost={host}(127.0.0.1)
 SlurmctldPort={ports[0]}
 SlurmdPort={ports[1]}
 CommunicationParameters=NoCtldInAddrAny,NoInAddrAny
-SlurmUser={user}
-SlurmdUser={user}
-AuthType=auth/munge
-AuthInfo=socket={folder}/munge.socket
-StateSaveLocation={folder}/state
-SlurmdSpoolDir={folder}/spool
-SlurmctldPidFile={folder}/slurmctld.pid
-SlurmdPidFile={folder}/slurmd.pid
-ProctrackType=proctrack/linuxproc
-SelectType=select/cons_tres
-SelectTypeParameters=CR_Core_Memory
-SchedulerParameters=batch_sched_delay=0,sched_interval=1
-SlurmdParameters=config_overrides
-MailProg=/bin/true
-KillWait=2
 NodeName={host} NodeAddr=127.0.0.1 CPUs=8 RealMemory=32000
 PartitionName=main Nodes=ALL Default=YES State=UP
 PartitionName=short Nodes=ALL MaxTime=1 State=UP
@@ -72,20 +55,9 @@ def slurmd(start_daemon, wait_until):
         socket.create_server(("127.0.0.1", 0)) as second,
     ):
         ports = first.getsockname()[1], second.getsockname()[1]
-    # A short path, since sockets are made in it.
-    with tempfile.TemporaryDirectory(prefix="slurm-") as name, pytest.MonkeyPatch.context() as patch:
-        folder, host = Path(name), socket.gethostname().partition(".")[0]
-        folder.chmod(0o755)
-        text = CONFIGURATION.format(host=host, ports=ports, user=getpass.getuser(), folder=folder)
-        (folder / "slurm.conf").write_text(text)
-        (folder / "munge.key").touch(0o600)
-        (folder / "munge.key").write_bytes(os.urandom(128))
-        patch.setenv("SLURM_CONF", str(folder / "slurm.conf"))
-        patch.setenv("PATH", os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"], "/usr/sbin"]))
-        files = [f"--{part}-file={folder}/munge.{part}" for part in ("key", "pid", "seed")]
-        daemons = [start_daemon("munged", "--foreground", f"--socket={folder}/munge.socket", *files)]
-        wait_until(lambda: daemons[0].running() and (folder / "munge.socket").exists())
-        daemons += [start_daemon("slurmctld", "-D"), start_daemon("slurmd", "-D")]
+    machines = MACHINES.format(host=socket.gethostname().partition(".")[0], ports=ports)
+    with slurm_settings(machines, start_daemon, wait_until):
+        daemons = [start_daemon("slurmctld", "-D"), start_daemon("slurmd", "-D")]
         try:
             wait_until(lambda: all(one.running() for one in daemons) and output_of("sinfo", "-ho%T") == ["idle"])
             for daemon in daemons:
@@ -164,9 +136,9 @@ def test_jobs_follow_the_work_and_are_replaced(slurm_plan, start_daemon, command
     build.stop()
 
 
-def test_a_job_with_nothing_left_to_do_is_given_back(slurm_plan, tmp_path, monkeypatch, wait_until, stored):
+def test_a_job_with_nothing_left_to_do_is_given_back(slurm_plan, tmp_path, monkeypatch, wait_until, stored, caplog):
     """Both rules are said to take minutes, and one of them really waits for the test."""
-    monkeypatch.setattr("matquad_pipeline.costs.seconds", lambda weight, n, kind: np.full(np.shape(n), 600.0))
+    monkeypatch.setattr("matquad_pipeline.costs.seconds", lambda weight, n, *_: np.full(np.shape(n), 600.0))
     (tmp_path / "mine.py").write_text(
         "import os, time\n"
         "def W(x):\n"
@@ -185,6 +157,7 @@ def test_a_job_with_nothing_left_to_do_is_given_back(slurm_plan, tmp_path, monke
         finally:
             (tmp_path / "release").touch()
     assert build.result().computed == 2, build.result().failures
+    assert "Lost" not in caplog.text
 
 
 def test_the_flow_of_a_schedule_uses_slurm_too(slurm_plan, prefect_api, tmp_path, stored):
