@@ -1,10 +1,11 @@
 """The commands that look after a library, and the display of their progress."""
 
+import os
+import socket
 import sys
 import threading
-import time
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, contextmanager
 from typing import Annotated
 
 import typer
@@ -12,12 +13,13 @@ from rich import progress as bars
 from rich.console import Console
 from typer import Option
 
+from matquad_pipeline.version import __version__
 from matquad_storage import maintenance
 from matquad_storage.maintenance.progress import Stage, watching
 
 from .exits import FAILED
 from .options import LibraryArgument
-from .terminal import say, show
+from .terminal import begin_log, remark, say, show
 
 _REPAIR = "Restore the damaged files from a copy, or run `matquad verify --repair` and build again."
 
@@ -67,7 +69,7 @@ def showing_stages() -> Iterator[None]:
         if sys.stderr.isatty():
             display = stack.enter_context(_bar()), _FIRST_BAR_SECONDS, _BAR_SECONDS
         else:
-            display = _line, _FIRST_LINE_SECONDS, _LINE_SECONDS
+            display = _lines(), _FIRST_LINE_SECONDS, _LINE_SECONDS
         clock = threading.Thread(target=follow, args=display, daemon=True)
         clock.start()
         stack.callback(clock.join)
@@ -104,10 +106,18 @@ def _bar() -> Iterator[Callable[[Stage], None]]:
             bar.stop()
 
 
-def _line(stage: Stage) -> None:
-    # A log that can no longer be written is no reason to stop.
-    with suppress(OSError):
-        say(f"{time.strftime('%Y-%m-%d %H:%M:%S')} {stage}")
+def _lines() -> Callable[[Stage], None]:
+    """Standard error becomes a log with the first line, so that a short run's messages stay plain."""
+    is_begun = False
+
+    def draw(stage: Stage) -> None:
+        nonlocal is_begun
+        if not is_begun:
+            begin_log(f"matquad {__version__} on {socket.gethostname()}, process {os.getpid()}.")
+            is_begun = True
+        remark(str(stage))
+
+    return draw
 
 
 def _conclude(summary: str, damage: Sequence[str], advice: str) -> None:

@@ -9,6 +9,7 @@ import pytest
 
 import matquad as mq
 from matquad.cli import maintenance as commands
+from matquad.cli import terminal
 from matquad_pipeline.solver import threads
 from matquad_storage.maintenance import all_cores
 from matquad_storage.maintenance.progress import begin, watching
@@ -38,6 +39,7 @@ def test_the_current_stage_is_shown_while_nothing_advances(capsys, monkeypatch, 
     for name in ("_FIRST_BAR_SECONDS", "_FIRST_LINE_SECONDS", "_LINE_SECONDS"):
         monkeypatch.setattr(commands, name, 0.01)
     monkeypatch.setattr(sys.stderr, "isatty", lambda: is_terminal)
+    monkeypatch.setattr(terminal, "_standard_error", terminal._StandardError())
     monkeypatch.setenv("TERM", "xterm")
     shown = []
 
