@@ -81,10 +81,13 @@ class TextGrid(Grid):
 
     def _blocks_advice(self) -> str:
         """Offer the runs of rows that hold equally many numbers, unless all rows are one run."""
-        counts = np.array([_count(split(line, self.separator)) for line in self.lines[:_ADVISED_ROWS]])
+        rows = (split(line, self.separator) for line in self.lines[:_ADVISED_ROWS])
+        counts, widths = np.array([(_count(cells), len(cells)) for cells in rows]).T
         starts = np.flatnonzero(np.diff(counts, prepend=-1))
         ends = np.r_[starts[1:], len(self.lines)] - 1
         runs, numbers = (ends > starts) & (counts[starts] > 0), np.array(self.line_numbers)
+        if (without_labels := runs & (counts == widths)[starts]).any():
+            runs = without_labels
         return block_advice(numbers[starts[runs]], numbers[ends[runs]]) if len(starts) > 1 and runs.any() else ""
 
     def _padded(self, row: int, cells: list[str]) -> list[str]:

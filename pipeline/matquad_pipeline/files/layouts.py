@@ -39,7 +39,8 @@ class ColumnLayout(NamedTuple):
     def __str__(self) -> str:
         shape, _, paired = (self.guess or "").partition("_")
         p, entries = _size(self.slots), "the upper triangle" if shape == "upper" else "all entries"
-        return f"{'real and imaginary parts of ' * bool(paired)}{entries} of one {p}×{p} matrix"
+        parts = "real and imaginary parts of " if paired else ""
+        return f"{parts}{entries} of one {p}×{p} matrix"
 
 
 def choose(

@@ -50,5 +50,5 @@ def block_advice(firsts: Array, lasts: Array) -> str:
     """A sentence that offers each of the runs from `firsts` to `lasts`, the longest if there are many."""
     longest = np.sort(np.argsort(firsts - lasts, kind="stable")[:_SHOWN])
     choices = " or ".join(f'lines="{firsts[i]}..{lasts[i]}"' for i in longest)
-    more = f" (of {len(firsts):,} blocks)" * (len(firsts) > _SHOWN)
+    more = f" (of {len(firsts):,} blocks)" if len(firsts) > _SHOWN else ""
     return f"To read one block of the file, without its preamble or other blocks, set {choices}{more}."

@@ -14,12 +14,15 @@ from ..core.weight import Weight
 from ..files.grid import Columns
 from ..files.layouts import names_entries
 from ..files.lines import Lines, block_advice
-from ..files.quantities import check_quantity, density_of, matsubara_advice, other_quantity
+from ..files.quantities import advice_on_quantity, check_quantity, matsubara_advice
 from ..files.samples import FileSamples, Paths, read_samples
 from .points import from_points
 from .table import Unordered, table_of
 
-_PRINTED = 2e-3
+# Printed to three digits, a total misses the sum of its parts by up to this share of its largest value.
+_PRINTED = 1.5e-2
+# A curve is a retarded function if less than this share of its imaginary part is positive.
+_WRONG_SIGN = 0.01
 
 
 @reporting
@@ -84,8 +87,7 @@ def _explained(samples: FileSamples, quantity: str | None, *, is_chosen: bool, i
     except NotAWeight as error:
         other = ""
         if quantity:
-            W = density_of(samples.W, quantity, grid.source)
-            other = _at_frequencies(samples, quantity) or other_quantity(W, quantity)
+            other = _at_frequencies(samples) or advice_on_quantity(samples.x, samples.W, quantity, grid.source)
         if is_guess and not other and quantity == "density" and len(layout.slots) % 2 == 0:
             other = 'If they are real and imaginary parts of retarded functions, set quantity="retarded".'
         parts = [guess, error.fact, other, way_out] if is_guess else [error.fact, other or error.advice.strip()]
@@ -94,7 +96,7 @@ def _explained(samples: FileSamples, quantity: str | None, *, is_chosen: bool, i
         levels = "If the rows are levels, each with its own mass, use read_points, --points or a plan's points."
         raise InputError(f"{error} {_order_advice(samples)} {levels}") from None
     is_doubtful = grid.heading or is_clipped or (quantity == "retarded" and _may_be_curves(samples))
-    if is_guess and not is_chosen and _has_a_total(samples):
+    if is_guess and not is_chosen and len(layout.slots) > 2 and _has_a_total(samples):
         note(f"{guess} But one of them is the sum of the others, as a total is. {way_out}")
     elif is_guess and is_doubtful and not is_chosen:
         header = " The header does not name the entries of a matrix." if grid.heading else ""
@@ -110,23 +112,25 @@ def _columns_of(samples: FileSamples) -> Array:
 def _has_a_total(samples: FileSamples) -> bool:
     """Whether the first or the last is the sum of the others, to within what printing to a few digits leaves."""
     columns = _columns_of(samples)
-    gaps = (np.abs(2 * columns[:, k] - columns.sum(axis=1)).max() for k in (0, -1))
-    return bool(np.count_nonzero(columns.any(axis=0)) > 2 and min(gaps) <= _PRINTED * np.abs(columns).max())
+    gap = min(np.abs(2 * columns[:, k] - columns.sum(axis=1)).max() for k in (0, -1))
+    sizes = np.sort(np.abs(columns).max(axis=0))
+    # Two like bands with a weak coupling also come close, but miss by the whole of the coupling.
+    return bool(gap <= _PRINTED * sizes[-1] and gap < sizes[-3] / 2)
 
 
-def _at_frequencies(samples: FileSamples, quantity: str) -> str:
-    """The advice for Matsubara data, whose columns are real and imaginary parts in turn."""
+def _at_frequencies(samples: FileSamples) -> str:
+    """The advice for Matsubara data whose real and imaginary parts, in turn, were taken for real entries."""
     columns = _columns_of(samples)
-    if quantity == "retarded" or np.iscomplexobj(samples.W):
-        return matsubara_advice(samples.x, samples.W)
-    return matsubara_advice(samples.x, 1j * columns[:, 1, None, None]) if columns.shape[1] % 2 == 0 else ""
+    if np.iscomplexobj(samples.W) or columns.shape[1] % 2:
+        return ""
+    return matsubara_advice(samples.x, 1j * columns[:, 1, None, None])
 
 
 def _may_be_curves(samples: FileSamples) -> bool:
     """Whether each entry could be a retarded function of its own, unlike two columns that mirror each other."""
     G, slots = samples.W, samples.layout.slots
     mirrored = any(slot.i > slot.j for slot in slots) and (G.swapaxes(1, 2) == G).all()
-    return not mirrored and bool((G.imag.clip(0).sum(axis=0) < -0.01 * G.imag.sum(axis=0)).all())
+    return not mirrored and bool((G.imag.clip(0).sum(axis=0) < -_WRONG_SIGN * G.imag.sum(axis=0)).all())
 
 
 def _order_advice(samples: FileSamples) -> str:

@@ -23,7 +23,7 @@ from ..common.semidefinite import (
 from ..core.block_jacobi import BlockJacobi
 from ..core.parts.density import Density, Values
 from ..core.weight import Weight
-from ..files.quantities import check_quantity, density_of, matsubara_advice, other_quantity, weight_at_frequencies
+from ..files.quantities import advice_on_quantity, check_quantity, density_of, matsubara_advice, weight_at_frequencies
 from .discretisation.panels import DEFINITE, Panels, pivots_of, quick_factors, unit_rules
 from .discretisation.settling import settled_jacobi
 from .own_weight import OwnWeight
@@ -56,7 +56,7 @@ def from_table(
     try:
         return table_of(points, given, quantity, support, clip, atol, where, "The table")
     except NotAWeight as error:
-        other = matsubara_advice(points, given) or other_quantity(density_of(given, quantity, "The table"), quantity)
+        other = advice_on_quantity(points, given, quantity, "The table")
         raise NotAWeight(error.fact, f" {other}" if other else error.advice) from None
     except Unordered as error:
         raise Unordered(f"{error} For point masses, which may come in any order, use from_points.") from None
@@ -83,7 +83,7 @@ def table_of(
     W = density_of(given, quantity, source)
     rounding = None if quantity == "density" else printing_error(given) / np.pi + np.zeros(len(W))
     table = _rounded_table(x, W, support, clip, where, rounding)
-    if quantity != "density" and (advice := matsubara_advice(x, given if quantity == "retarded" else 1j * given)):
+    if quantity != "density" and (advice := matsubara_advice(x, given)):
         note(f"{source} was read as values on the real axis. {advice}")
     return table
 

@@ -134,3 +134,35 @@ def test_broken_json_is_named_with_its_place(tmp_path):
     (path := tmp_path / "rows.json").write_text("[[0, 1],\n[1, 2]\n[2, 1]]")
     with pytest.raises(mq.InputError, match=r"not valid JSON.*line 3"):
         mq.read_table(path)
+
+
+def test_a_total_that_was_printed_to_three_digits_is_seen_but_not_two_like_bands(tmp_path):
+    x = np.linspace(-3, 3, 61)
+    up, down = 1.3 * np.exp(-((x + 0.1) ** 2)), 1.3 * np.exp(-((x - 0.1) ** 2)) + 0.013
+    np.savetxt(path := tmp_path / "dos.dat", np.column_stack([x, up + down, up, down]), "%.3g")
+    with pytest.warns(mq.MatquadWarning, match="sum of the others"):
+        mq.read_table(path)
+    np.savetxt(path, np.column_stack([x, up, 1e-3 * up, up]))
+    assert mq.read_table(path).p == 2
+
+
+@pytest.mark.parametrize(
+    "options", [{"quantity": "retarded"}, {"columns": [1, 3]}, {"columns": [1, 3], "quantity": "imaginary"}]
+)
+@pytest.mark.parametrize("first", [0, -6])
+def test_a_few_printed_matsubara_frequencies_are_named(tmp_path, options, first):
+    z = 1j * np.pi / 100 * (2 * np.arange(first, 6) + 1)
+    G = 0.3 / (z - 1) + 0.2 / (z + 0.4)
+    np.savetxt(path := tmp_path / "iw.dat", np.column_stack([z.imag, G.real, G.imag]), "%.4f")
+    with pytest.raises((mq.InputError, mq.MatquadWarning), match='quantity="matsubara"'):
+        mq.read_table(path, **options)
+
+
+def test_a_fill_value_is_not_taken_for_an_imaginary_part():
+    with pytest.raises(mq.InputError, match="-9999 marks a missing value"):
+        mq.from_table(np.arange(4.0), [1, 2, 1, -9999])
+
+
+def test_lines_of_numbered_labels_are_not_offered(save):
+    read = partial(mq.read_table, save("".join(f"orbital {k}\n" for k in range(2000)) + ROWS))
+    assert_allclose(mass(read(**advice(read, "lines"))), 4)

@@ -93,7 +93,7 @@ def require_reach(function: Density, panels: Array, width: float, n: int, degree
         if np.isinf(function.intervals[side, side]) and heavy[side].any():
             raise AccuracyError(
                 f"{function.name} has not decayed enough by x = {panels[side]['left']:.1e}: the moments up to degree "
-                f"{degree} are too large for float64, or diverge. Reduce n, or give a bounded support."
+                f"{degree} depend on what lies beyond the reach of float64. Reduce n, or give a bounded support."
             )
 
 
