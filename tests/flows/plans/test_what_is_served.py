@@ -36,3 +36,17 @@ def test_an_edit_in_a_far_tail_is_noticed_and_nothing_else_is_rebuilt(tmp_path):
         assert [build(path, histogram(tail), 12).computed for _ in range(2)] == [1, 0]
         stored = mq.open_library(path).get(histogram(tail).named("w"), 12)
         assert np.allclose(stored.nodes, mq.gauss(histogram(tail), 12).nodes, rtol=1e-10)
+
+
+def test_an_edit_in_a_tail_reaches_a_composite_rule(tmp_path):
+    for tail in ([5, 1], [1, 5]):
+        histogram = stats.rv_histogram(([1000, 1000, *tail], [0, 1, 2, 3, 40.0]), density=False)
+        build(tmp_path / "rules.zarr", mq.composite(mq.from_distribution(histogram), [0, 2, 40], 2), 3)
+    mean = mq.open_library(tmp_path / "rules.zarr").get("w", 3).integrate(lambda x: x)
+    assert mean.item() == pytest.approx(histogram.mean())
+
+
+def test_a_mixture_of_normal_distributions_keeps_its_parameters(tmp_path):
+    mixture = stats.Mixture([stats.Normal(mu=1, sigma=2), stats.Normal(mu=7)], weights=[0.75, 0.25])
+    build(tmp_path / "rules.zarr", mq.from_distribution(mixture), 3)
+    assert mq.open_library(tmp_path / "rules.zarr").get("w", 3).integrate(lambda x: x).item() == pytest.approx(2.5)

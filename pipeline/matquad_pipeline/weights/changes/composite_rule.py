@@ -46,7 +46,9 @@ def composite(weight: Weight, edges: ArrayLike, n: int = 1) -> Weight:
         raise InputError(f"{weight.name} has no mass between the edges, which run from {cuts[0]:g} to {cuts[-1]:g}.")
     runs = [_made_even([_sum([term[i] for term in found[k]], n) for k in sorted(found)]) for i in (0, 1)]
     points = PointSet(runs, (runs[0].x[0], runs[0].x[-1]))
-    return ComputedPoints(name, points, (weight.digest, "composite", cuts, n), weight.rtol)
+    whole = ComputedPoints(name, points, (weight.digest, "composite", cuts, n), weight.rtol)
+    whole.has_loose_digest = weight.has_loose_digest
+    return whole
 
 
 def _edges(edges: ArrayLike) -> Array:

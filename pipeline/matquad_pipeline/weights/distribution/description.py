@@ -1,5 +1,6 @@
 """The two interfaces of `scipy.stats`, frozen and new-style, behind one."""
 
+import copyreg
 import hashlib
 import warnings
 from collections.abc import Iterator
@@ -112,7 +113,7 @@ def _frozen(distribution: Any) -> Description:
     loc, scale = (float(np.squeeze(given.get(name, default))) for name, default in (("loc", 0), ("scale", 1)))
     shapes = tuple(np.squeeze(given[name]).tolist() if np.size(given[name]) == 1 else given[name] for name in names)
     is_own = type(generic) is type(getattr(stats, str(generic.name), None))
-    family, name = generic.name * is_own, generic.name if is_own else "distribution"
+    family, name = (generic.name, generic.name) if is_own else ("", "distribution")
     listed = tuple(np.asarray(shape, float).tolist() for shape in shapes)
     return Description(generic(*shapes), name, isinstance(generic, stats.rv_discrete), family, listed, loc, scale)
 
@@ -120,7 +121,7 @@ def _frozen(distribution: Any) -> Description:
 def _new_style(distribution: Any) -> Description:
     from scipy import stats
 
-    kind = type(distribution).__name__ * type(distribution).__module__.startswith("scipy.stats")
+    kind = type(distribution).__name__ if type(distribution).__module__.startswith("scipy.stats") else ""
     if kind in ("Normal", "StandardNormal"):
         return _frozen(stats.norm(distribution.mu, distribution.sigma))
     if kind == "Uniform":
@@ -129,7 +130,13 @@ def _new_style(distribution: Any) -> Description:
         return _frozen(stats.binom(distribution.n, distribution.p))
     # Both kinds have a pmf, and SciPy does not export their base classes.
     is_discrete = any(base.__name__ == "DiscreteDistribution" for base in type(distribution).__mro__)
+    copyreg.pickle(stats.Normal, _of_its_own_class)
     return Description(distribution, "distribution", is_discrete)
+
+
+def _of_its_own_class(normal: Any) -> tuple[Any, ...]:
+    """How to pickle a `Normal`. Left to itself, one in a mixture comes back as the standard normal distribution."""
+    return object.__new__, (type(normal),), vars(normal)
 
 
 @contextmanager
