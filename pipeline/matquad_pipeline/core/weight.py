@@ -7,6 +7,7 @@
 | its values | `as_densities` and `as_points`, which can be changed; `checked_density` and `checked_point_masses` |
 | its integrals without moments | `as_parts` |
 | its rational rules | `as_resolvent` and `aim` |
+| what the rounding of its data does to an integral | `shaken` |
 | more digits | `as_exact` |
 | its cost | `recurrence_seconds`, `bytes_per_step`, and `resumable` to pay for each step once |
 
@@ -154,6 +155,10 @@ class Weight(ABC):
 
     def resumable(self, most: int) -> "Weight":
         """The same weight, for a caller that will ask for ever more blocks, up to `most`."""
+        return self
+
+    def shaken(self, seed: int) -> "Weight":
+        """A weight whose data differ by about their rounding, if its recurrence does not tell of that; else itself."""
         return self
 
     def as_terms(self) -> list[Term]:

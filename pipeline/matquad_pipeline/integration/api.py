@@ -15,7 +15,7 @@ from ..common.limits import flag
 from ..core.adaptive import Integral, NotConverged, check_arguments, of_each
 from ..core.recurrence import Recurrence
 from ..core.weight import Weight
-from .by_rules import Rules
+from .by_rules import INTEGRAND_FAILS, Rules
 from .task import Estimate, Task
 
 # A result of the rules is wrong if it lies this many times its stated error from the sum over the values.
@@ -58,9 +58,11 @@ def integrate(
         rules_first = is_laborious(weight)
     if rules_first:
         with suppress(AccuracyError), collected() as doubts:
-            found = rules.integral()
+            rules.integral(briefly=True)  # Rules that need more than that are no quicker than the values.
             if not doubts:
-                return found
+                found = rules.integral()
+                if not doubts:
+                    return found
     return _by_both_routes(weight, task, rules)
 
 
@@ -77,11 +79,12 @@ def _by_both_routes(weight: Weight, task: Task, rules: Rules) -> Integral:
 
     # The values leave too large an error, but can still refute the rules.
     found = None
-    with suppress(MatquadError), collected() as doubts_of_rules:
+    with suppress(MatquadError, *INTEGRAND_FAILS), collected() as doubts_of_rules:
         found = rules.integral(briefly=True)
+    if doubts_of_rules:  # Their error then leaves out that of the weight.
+        found = None
     gap = np.abs(found.value - estimate.value).max(initial=0) if found else math.inf
     if found and found.error < estimate.error and gap <= _REFUTED * estimate.error:
-        pass_on(doubts_of_rules)
         return found
     pass_on(doubts)
     return _short_of_tolerance(weight, task, estimate)

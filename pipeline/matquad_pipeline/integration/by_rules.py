@@ -1,10 +1,11 @@
 """An integral from Gauss rules that are computed as they are needed."""
 
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 
-from ..api import gauss_of, radau
+from ..api import gauss, gauss_of, radau
 from ..common.arrays import EPS, Array
 from ..common.doubt import Doubt, collected, note, pass_on
 from ..common.errors import AccuracyError, Exhausted, MatquadError
@@ -20,7 +21,14 @@ _MOST_ZEROS, _FEWEST_BLOCKS = 2**14, 64
 # integrand is not smooth.
 _BRIEF, _BRIEFER = 1 / 8, 1 / 64
 _SMALLEST_TRUSTED = 8
+# The root of float64's rounding: how far, relative to the largest node, mass may be spread and leave the same moments.
 _SPREAD = 1e-7
+# The data are moved so many times, and their error is taken to do this many times as much as the worst of those.
+_SHAKES, _BEYOND_SHAKES = 3, 2
+# Rounding may move a node by this share of the largest, but not by more than the second of the way to the next one.
+_ROUNDED_NODE, _OF_THE_GAP = 64 * EPS, 1e-7
+# Once the values have given the integral, a rule that has it too is not worth more seconds than this.
+_SOON = 0.5
 # Each step costs products with A, so an operator's integral is confirmed on a smaller rule than others are.
 _MUCH_LARGER_FOR_AN_OPERATOR = (2, 32)
 # What a user's integrand raises where it is not defined.
@@ -47,6 +55,25 @@ class Rules:
 
     def integral(self, *, briefly: bool = False) -> Integral:
         """The first value that smaller rules agree with, and a much larger one confirms."""
+        with collected() as doubts:
+            found = self._of_data_as_given(briefly)
+        pass_on(doubts)
+        error = self._error_of_data(found)
+        if not doubts and error > max(self._task.allowed(found.value, found.error), _rounding(found.value)):
+            note(f"The rounding of the data of {self._weight.name} leaves the integral uncertain by {error:.0e}.")
+        return found._replace(error=max(found.error, error))
+
+    def _error_of_data(self, found: Integral) -> float:
+        """How far the integral moves with the data of the weight, on which all of its rules agree."""
+        task, gaps = self._task, [0.0]
+        for seed in range(_SHAKES):
+            if (other := self._weight.shaken(seed)) is not self._weight:
+                with suppress(MatquadError, *INTEGRAND_FAILS), collected():
+                    value = gauss(other, found.n, at_most=True).integrate(task.F, task.G, vectorized=task.vectorized)
+                    gaps.append(_distance(value, found.value))
+        return _BEYOND_SHAKES * max(gaps)
+
+    def _of_data_as_given(self, briefly: bool) -> Integral:
         F, G, _, rtol, atol, vectorized, min_n = self._task
         larger = _MUCH_LARGER_FOR_AN_OPERATOR if self._weight.bytes_per_step else MUCH_LARGER
         most, advice = self._share(_BRIEF if briefly else 1), "Raise rtol, or split the weight."
@@ -74,6 +101,10 @@ class Rules:
         share = _BRIEFER if not estimate.is_smooth else 1 if self._weight.is_family else _BRIEF
         last_off = 0
         for n in sizes_to_try(_sizes(self._share(share))):
+            if 2 * n < _SMALLEST_TRUSTED:
+                continue
+            if self._weight.recurrence_seconds(n) > _SOON and not self._weight.is_family and n > 2 * task.min_n:
+                return None
             try:
                 with collected():
                     value = self._get(n).integrate(task.F, task.G, vectorized=task.vectorized)
@@ -124,20 +155,26 @@ class Rules:
             return None
         value = rule.integrate(task.F, task.G, vectorized=task.vectorized)
         error = max(EPS * n, rule.residual) * float(np.abs(value).max(initial=0))
-        if isinstance(end, AccuracyError):
-            spread = _SPREAD * np.abs(rule.nodes).max()
-            try:
-                left, right = (
-                    replace(rule, nodes=rule.nodes + move).integrate(task.F, task.G, vectorized=task.vectorized)
-                    for move in (-spread, spread)
-                )
-            except INTEGRAND_FAILS:
+        only_seems, reach = isinstance(end, AccuracyError), np.abs(rule.nodes).max()
+        moves = _SPREAD * reach if only_seems else np.minimum(_ROUNDED_NODE * reach, _OF_THE_GAP * _gaps(rule.nodes))
+        try:
+            left, right = (
+                replace(rule, nodes=nodes).integrate(task.F, task.G, vectorized=task.vectorized)
+                for nodes in (rule.nodes - moves, rule.nodes + moves)
+            )
+        except INTEGRAND_FAILS:
+            if only_seems:
                 return None
-            if (blur := _distance(left / 2 + right / 2, value)) > task.allowed(value, 100 * error):
+            left = right = value
+        if (blur := _distance(left - value, value - right)) > 2 * task.allowed(value, 100 * error):
+            if only_seems:
                 return None
-            error = max(error, blur)
+            note(
+                f"The integrand jumps or is singular at a node of {self._weight.name}, whose place is known only to "
+                f"rounding. That leaves the integral uncertain by {blur:.1e}. Move the jump between two nodes."
+            )
         pass_on(self._made[n][1])
-        return Integral(value, error, n)
+        return Integral(value, max(error, blur), n)
 
 
 def checked_for_other_weights(found: Integral, rule: Rule, task: Task) -> Integral:
@@ -157,7 +194,7 @@ def checked_for_other_weights(found: Integral, rule: Rule, task: Task) -> Integr
         size = f"by {gap:.0e} or more"
     except (MatquadError, *INTEGRAND_FAILS):
         gap, size = float(np.abs(found.value).max(initial=0)), "by any amount"
-    if gap <= 10 * task.allowed(found.value, max(found.error, 100 * EPS * np.abs(found.value).max(initial=0))):
+    if gap <= 10 * task.allowed(found.value, max(found.error, _rounding(found.value))):
         return found
     note(
         f"The Gauss rules of {rule.weight} agree, but cannot determine this integral: its tail is so heavy that other "
@@ -169,6 +206,16 @@ def checked_for_other_weights(found: Integral, rule: Rule, task: Task) -> Integr
 
 def _sizes(most: int) -> list[int]:
     return sorted({most, *(n for k in range(most.bit_length()) for n in (2**k, 3 * 2**k) if n < most)})
+
+
+def _gaps(nodes: Array) -> Array:
+    """The distance of each node from the nearest other."""
+    steps = np.diff(nodes, prepend=-np.inf, append=np.inf)
+    return np.asarray(np.minimum(steps[:-1], steps[1:]))
+
+
+def _rounding(value: Array) -> float:
+    return 100 * EPS * float(np.abs(value).max(initial=0))
 
 
 def _distance(a: Array, b: Array) -> float:

@@ -5,11 +5,13 @@ may also overflow or not be defined there, and then the last cells that could be
 """
 
 import math
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
 
 from ..common.arrays import EPS, Array, adjoint
+from ..common.doubt import note
 from ..common.errors import InputError, MatquadError
 from ..core.parts.density import Density
 from ..core.parts.masses import PointSet
@@ -32,22 +34,20 @@ _ROUNDED_CHECK, _ROUNDED_SUM = 5e-14, 200 * EPS
 _BEYOND = 100
 # The first cells take as close a look as a rule with this many zeros, and `min_n` asks for a closer one.
 _ZEROS_MATCHED = 512
-# With more cells than this, Gauss rules take far fewer values of the integrand.
-_LABORIOUS_PANELS, _LABORIOUS_POINTS = 2**12, 2**17
+# With more panels than this, Gauss rules take far fewer values of the integrand.
+_LABORIOUS_PANELS = 2**12
 _ENTRIES_AT_ONCE = 2**18
 # An integrand is irregular if its eighth differences exceed this share of it in more places than one step touches.
 _IRREGULAR, _FEW_BENDS = 1e-9, 8
 
 
 def is_laborious(weight: Weight) -> bool:
-    """Whether the weight is a long table or list, whose moments certainly determine it."""
+    """Whether the weight is a long table, whose moments certainly determine it. Point masses are always summed."""
     if not (weight.support and np.isfinite(weight.support).all()):
         return False
-    return any(
-        len(part.cuts(1)) > _LABORIOUS_PANELS if isinstance(part, Density) else len(part.x) > _LABORIOUS_POINTS
-        for part, *_ in weight.as_parts()
-        if isinstance(part, Density | PointSet)
-    )
+    parts = [placed.part for placed in weight.as_parts()]
+    panels = [len(part.cuts(1)) for part in parts if isinstance(part, Density)]
+    return len(panels) == len(parts) and max(panels, default=0) > _LABORIOUS_PANELS
 
 
 def by_values(weight: Weight, task: Task) -> Estimate | None:
@@ -69,6 +69,11 @@ def by_values(weight: Weight, task: Task) -> Estimate | None:
             break
         budget -= sum(part.divide(aim / np.count_nonzero(open_errors)) for part in parts)
         rounds += 1
+    if not size and not all(own.is_listed for own in cells if isinstance(own, IntegerCells)):
+        note(
+            f"The integrand is zero wherever it was tried, but {weight.name} has too many integers to try them all. "
+            "If it is not zero at a few of them, restrict the weight to a range around those."
+        )
     errors = [error for part in parts for error in part.errors()]
     is_list = all(isinstance(one.part, PointSet) and one.part.is_whole for one in placed)
     n = -(-sum(len(own.log_masses) for own in cells) // task.p) if is_list else 0
@@ -78,8 +83,11 @@ def by_values(weight: Weight, task: Task) -> Estimate | None:
 
 def _cells_of(placed: Placed, task: Task) -> Cells:
     if isinstance(placed.part, Density):
-        return DensityCells(placed.part, -(-task.min_n * task.p // _ZEROS_MATCHED))
-    return PointCells(placed.part) if isinstance(placed.part, PointSet) else IntegerCells(placed.part)
+        parts = -(-task.min_n * task.p // _ZEROS_MATCHED)
+        return DensityCells(placed.part, parts, origin=-placed.shift / placed.scale)
+    if isinstance(placed.part, PointSet):
+        return PointCells(placed.part)
+    return IntegerCells(placed.part).one_by_one(_LOG_DEPTHS[0])
 
 
 class _Sums(NamedTuple):
@@ -156,6 +164,7 @@ class _Part:
             (sums.errors.sum(), f"The integrand is singular, noisy or too rough near x = {rough:.10g}."),
             (sums.noise.sum(), f"The values of the weight have noise near x = {noisy:.6g}."),
             self._beyond,
+            self._in_cancelled_tails(),
         ]
         if mass:
             share = sums.masses.sum() / mass
@@ -163,12 +172,30 @@ class _Part:
             found.append((abs(share - 1) * sums.sizes.sum(), finding))
         return found
 
+    def _in_cancelled_tails(self) -> tuple[float, str]:
+        """What the integral would gain if tails that have cancelled to zero went on."""
+        if not (rules := self._cells.cancelled_tails()):
+            return 0.0, ""
+        y = self._placed.places(rules.x)
+        return self._size_where_defined(rules, y), (
+            f"The values of the weight cancel to zero near x = {y[rules.logs.argmax(), 0]:.3g}, where the integrand "
+            "still counts. Rewrite its formula."
+        )
+
+    def _size_where_defined(self, rules: Rules, y: Array) -> float:
+        """The sum of the moduli of the terms of single points, without those at which the integrand fails."""
+        total = 0.0
+        for i in range(len(y)):
+            one = Rules.of_points(rules.x[i], rules.logs[i], rules.factors[i])
+            with suppress(*INTEGRAND_FAILS):
+                total += np.abs(self._terms(one, y[i : i + 1], strict=True)[0]).max(initial=0)
+        return total
+
     def _irregularity_on(self, x: Array) -> float:
         """The size of the integrand at these points, if it has more than a few steps or kinks among them."""
-        ones = np.ones((len(x), 1))
-        rules = Rules(x[:, None], ones, 0 * ones, ones[..., None, None], ones[..., None])
+        rules = Rules.of_points(x, np.zeros(len(x)), np.ones((len(x), 1, 1)))
         try:
-            terms = self._terms(rules, self._placed.scale * rules.x + self._placed.shift, strict=True)[0]
+            terms = self._terms(rules, self._placed.places(rules.x), strict=True)[0]
         except INTEGRAND_FAILS:
             return 0.0
         size, bends = (
@@ -203,8 +230,8 @@ class _Part:
         return _Sums.together([self._sum_some(one, strict) for one in some])
 
     def _sum_some(self, cells: Stretches, strict: bool) -> _Sums:
-        rules, (_, scale, shift, *_) = self._cells.rules(cells), self._placed
-        y = scale * rules.x + shift
+        rules = self._cells.rules(cells)
+        y = self._placed.places(rules.x)
         terms, roundings = self._terms(rules, y, strict)
         k, s = y.shape
         flat, weights = terms.reshape(k, s, -1), rules.weights[:, None]

@@ -217,7 +217,9 @@ def _orthonormal(
     if rank:
         _project_out(Q, basis)
         squares, axes = np.linalg.eigh(Q @ adjoint(Q))
-        C, Q = C @ (axes * np.sqrt(squares)), adjoint(axes / np.sqrt(squares)) @ Q
+        is_new = squares > _ALL_CANCELLED**2
+        axes, sizes = axes[:, is_new], np.sqrt(squares[is_new])
+        C, Q = C @ (axes * sizes), adjoint(axes / sizes) @ Q
     return _standard(C, Q)
 
 

@@ -21,6 +21,14 @@ CASES = {
     "logarithm": (lambda: law(stats.expon()), math.log, -GAMMA),
     "logarithm at a singular end": (lambda: law(stats.gamma(0.1)), math.log, special.digamma(0.1)),
     "logarithm of a beta": (lambda: law(stats.beta(2, 3)), math.log, special.digamma(2) - special.digamma(5)),
+    "logarithm of a singular beta": (
+        lambda: law(stats.beta(0.1, 3)),
+        math.log,
+        special.digamma(0.1) - special.digamma(3.1),
+    ),
+    "logarithm at a moved end": (lambda: law(stats.uniform(3, 1)), lambda x: math.log(x - 3), -1),
+    "one integer of many": (lambda: law(stats.randint(0, 300_000)), lambda k: 1 + (k == 1234), 1 + 1 / 300_000),
+    "one point of many": (lambda: mq.from_points(np.arange(14e4), np.ones(140_000)), lambda x: x == 777, 1),
     "narrow and far": (lambda: law(stats.norm(1e3, 1e-2)), lambda x: x < 1e3, 0.5),
     "growth that overflows": (lambda: law(stats.laplace()), lambda x: math.exp(0.9 * x), 1 / 0.19),
     "integers": (lambda: law(stats.binom(10, 0.3)), lambda k: k <= 3, stats.binom(10, 0.3).cdf(3)),
@@ -30,7 +38,11 @@ CASES = {
         special.i0(8**0.5) / math.e**2,
     ),
     "parity": (lambda: law(stats.geom(1e-4)), lambda k: k % 2, 1 / (2 - 1e-4)),
-    "every hundredth": (lambda: law(stats.geom(1e-4)), lambda k: k % 100 == 1, 1e-4 / (1 - 0.9999**100)),
+    "every hundredth": (
+        lambda: law(stats.geom(1e-4)),
+        lambda k: k % 100 == 1,
+        1e-4 / -math.expm1(100 * math.log1p(-1e-4)),
+    ),
     "large lattice": (lambda: law(stats.poisson(1e10)), lambda k: (k - 1e10) ** 2, 1e10),
     "power lattice": (lambda: law(stats.zipf(2.2)), lambda k: k, special.zeta(1.2) / special.zeta(2.2)),
     "far in a lattice": (lambda: law(stats.zipf(2)), lambda k: k >= 10**7, special.zeta(2, 10**7) / special.zeta(2)),
@@ -53,7 +65,44 @@ def test_matrices_on_both_sides_of_a_step():
     assert value == pytest.approx(-1j * F @ W @ F[:1].T * np.pi / 4, rel=1e-10)
 
 
+@pytest.mark.parametrize(
+    ("weight", "f", "right", "cause"),
+    [
+        (lambda: law(stats.norm(1e8)), lambda x: x - 1e8 < 0.3, stats.norm.cdf(0.3), "too rough"),
+        (lambda: mq.from_operator(np.diag(np.arange(11.0)), np.ones(11)), lambda x: x <= 3, 4, "jumps"),
+        (lambda: mq.from_function(lambda x: 1 - math.tanh(x), (0, np.inf)), np.exp, np.pi / 2, "cancel to zero"),
+        (
+            lambda: mq.from_moments([0.2**k + 0.7**k + 1e-6 * math.sin(k * k + 1) for k in range(20)], atol=1e-6),
+            lambda x: x,
+            0.9,
+            "atol",
+        ),
+        (lambda: 2 * mq.from_moments(np.float32(1 / np.arange(1, 13))), lambda x: x * x, 2 / 3, "float32"),
+    ],
+    ids=["step far from 0", "step on an eigenvalue", "cancelled tail", "noisy moments", "rounded moments"],
+)
+def test_the_error_covers_what_rounding_hides(weight, f, right, cause):
+    with pytest.warns(mq.MatquadWarning, match=cause):
+        value, error, _ = mq.integrate(weight(), f)
+    assert abs(value.item() - right) <= error <= max(1e3 * abs(value.item() - right), 1.1 * (cause == "jumps"))
+
+
+def test_an_integer_that_was_not_tried_draws_advice_that_works():
+    weight = law(stats.geom(1e-7))
+    with pytest.warns(mq.MatquadWarning, match="restrict the weight"):
+        mq.integrate(weight, lambda k: k == 1000, vectorized=True)
+    value = mq.integrate(weight.restricted(900, 1100), lambda k: k == 1000).value
+    assert value.item() == pytest.approx(1e-7 * (1 - 1e-7) ** 999, rel=1e-10)
+
+
+def test_points_over_a_hundred_decades():
+    x = np.logspace(-100, 0, 41)
+    assert mq.gauss(mq.from_points(x, np.ones(41)), 30).nodes[-20:] == pytest.approx(x[-20:], rel=1e-12, abs=0)
+
+
 def test_an_integral_that_diverges_is_refused():
+    with pytest.raises(mq.NotConverged, match="singular"):
+        mq.integrate("legendre", lambda x: 1 / abs(x), rtol=1e-3)
     with pytest.raises(mq.NotConverged, match="may diverge"):
         mq.integrate(law(stats.cauchy()), abs)
 

@@ -3,6 +3,8 @@
 from collections.abc import Callable
 from typing import NamedTuple, Self
 
+import numpy as np
+
 from ...common.arrays import Array
 from .density import Density
 from .masses import PointSet
@@ -31,6 +33,14 @@ class Placed(NamedTuple):
         if isinstance(self.part, PointSet):
             return self._replace(part=self.part.mapped(scale, shift))
         return self._replace(scale=scale * self.scale, shift=scale * self.shift + shift)
+
+    def places(self, x: Array) -> Array:
+        """Where the points x of the part lie. Rounding does not put those of a density on its ends."""
+        y = self.scale * x + self.shift
+        if not (isinstance(self.part, Density) and self.shift):
+            return y
+        left, right = sorted(self.scale * end + self.shift for end in self.part.support)
+        return np.asarray(y.clip(np.nextafter(left, right), np.nextafter(right, left)))
 
     def times(self, log_factor: float) -> Self:
         """The part times exp(log_factor)."""

@@ -3,7 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 from functools import cache, lru_cache
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 from numpy.polynomial.legendre import legvander
@@ -13,9 +13,10 @@ from ...core.parts.density import Density
 from ...core.parts.masses import PointSet
 from ...core.parts.placed import OnIntegers
 from ..discretisation.panels import quick_factors, unit_rule
+from ..functions.cancelled_tails import log_masses_of_cancelled_tails
 from ..functions.memory import remembered
 from ..functions.search.first_grid import FARTHEST_OCTAVE, narrowest
-from ..functions.search.panel_records import has_mass, records
+from ..functions.search.panel_records import Flaw, has_mass, records
 from ..functions.search.sampling import SAMPLES, STRIP
 
 # Two samples lie this close to the ends of a cell, so that a step cannot hide there.
@@ -25,6 +26,12 @@ _TAIL = 4
 _PANELS_PER_CELL = 4
 # So many integers on each side of the median are summed one by one, and so is any run shorter than the second.
 _LISTED, _SHORT_RUN = 2**16, 2**11
+# If no more integers than this hold the bulk of the mass, they are all summed one by one.
+_MOST_LISTED = 2**20
+# Rounded points cost a rule its accuracy, but a step is still pinned down in cells this much narrower than a panel.
+_FINER_FOR_STEPS = 64
+# A factor times up to this power of two can be squared.
+_SAFE_POWER = 200
 LOG_DEEPEST = -1400
 """Masses further than this below the largest are left out, since their roots underflow."""
 
@@ -51,6 +58,11 @@ class Rules(NamedTuple):
     noise: Array | float = 0.0
     """The relative error of the masses of each cell."""
 
+    @classmethod
+    def of_points(cls, x: Array, logs: Array, factors: Array) -> "Rules":
+        """A cell for each point, with the mass exp(logs)·RRᴴ."""
+        return cls(x[:, None], np.ones((len(x), 1)), logs[:, None], factors[:, None], np.zeros((len(x), 0, 1)))
+
 
 class Cells(ABC):
     """One part of a weight."""
@@ -68,6 +80,10 @@ class Cells(ABC):
     def rims(self) -> list[Array]:
         """Runs of points at which the integrand must be smooth for the checks to be believed."""
         return []
+
+    def cancelled_tails(self) -> Rules | None:
+        """Point masses that continue the tails whose values have cancelled to zero."""
+        return None
 
     def divisible(self, cells: Stretches) -> Array:
         return np.zeros(len(cells.lefts), bool)
@@ -88,18 +104,21 @@ class PointCells(Cells):
     def rules(self, cells: Stretches) -> Rules:
         x, vectors, powers, _ = self._masses.chosen(cells.lefts.astype(int))
         # The power goes into the factor as far as it can, where it rounds nothing.
-        kept = powers.clip(-200, 200)
+        kept = powers.clip(-_SAFE_POWER, _SAFE_POWER)
         R, logs = vectors * np.ldexp(1.0, kept)[:, None], math.log(4) * (powers - kept)
-        return Rules(x[:, None], np.ones((len(x), 1)), logs[:, None], R[:, None, :, None], np.zeros((len(x), 0, 1)))
+        return Rules.of_points(x, logs, R[:, :, None])
 
 
 class DensityCells(Cells):
-    """The panels of the search, joined where it has found the density smooth, and cut into so many `parts`."""
+    """The panels of the search, joined where it has found the density smooth, and cut into so many `parts`.
 
-    def __init__(self, density: Density, parts: int, *, whole_pieces: bool = False) -> None:
+    The integrand measures its argument from `origin`, so the further that is, the less finely it can be asked.
+    """
+
+    def __init__(self, density: Density, parts: int, *, whole_pieces: bool = False, origin: float = 0.0) -> None:
         survey = remembered(density).survey
         self._sampler, panels, pieces = survey.sampler, survey.panels, survey.pieces
-        self._panels = panels
+        self._panels, self._origin = panels, origin
         is_joined = np.searchsorted(pieces["left"], panels["left"], "right") > np.searchsorted(
             pieces["right"], panels["left"], "right"
         )
@@ -138,12 +157,29 @@ class DensityCells(Cells):
         return Rules(x, weights, logs, R.reshape(*x.shape, *R.shape[1:]), checks, noise)
 
     def divisible(self, cells: Stretches) -> Array:
-        # Rounded points cost a rule its accuracy, but halving still pins a step down.
-        return np.asarray(cells.rights - cells.lefts > narrowest(*cells) / 64)
+        least = np.maximum(narrowest(*cells), narrowest(cells.lefts - self._origin, cells.rights - self._origin))
+        return np.asarray(cells.rights - cells.lefts > least / _FINER_FOR_STEPS)
+
+    def cancelled_tails(self) -> Rules | None:
+        # The search has left alone what is too faint to count in the mass. A cut is rough in one panel, noise in many.
+        panels = self._panels.copy()
+        is_rough = np.pad(panels["error"].any(axis=(1, 2)), 1)
+        is_noise = is_rough[:-2] & is_rough[1:-1] & is_rough[2:]
+        panels["doubt"][is_noise], panels["flaw"][is_noise] = panels["error"][is_noise], Flaw.NOISE
+        logs = log_masses_of_cancelled_tails(panels)
+        tops = logs.max(axis=1)
+        if not (used := tops > np.nanmax(self.log_masses) + LOG_DEEPEST).any():
+            return None
+        roots = np.exp((logs[used] - tops[used, None]) / 2)
+        x = panels["left"][used] / 2 + panels["right"][used] / 2
+        return Rules.of_points(x, tops[used], roots[:, :, None] * np.eye(roots.shape[1]))
 
 
 class IntegerCells(Cells):
     """Runs of integers, ends included. A long run is summed by the polynomial through a few of its terms."""
+
+    is_listed = False
+    """Whether the bulk of the mass has no long run."""
 
     def __init__(self, masses: OnIntegers) -> None:
         self._logs_at, (left, right), middle = masses
@@ -161,6 +197,18 @@ class IntegerCells(Cells):
                     self.log_masses[rows] = logs.max(axis=1)
                     if not (self.log_masses[rows] > LOG_DEEPEST).any() and right - left > _LISTED:
                         break
+
+    def one_by_one(self, log_depth: float) -> Self:
+        """Cut the runs down to this far below the largest into short ones, if that makes few enough."""
+        lefts, rights = self.first
+        is_bulk = self.log_masses > np.nanmax(self.log_masses) + log_depth
+        self.is_listed = bool((rights - lefts + 1)[is_bulk].sum() <= _MOST_LISTED)
+        if self.is_listed:
+            counts = np.where(is_bulk, (rights - lefts) // SAMPLES + 1, 1).astype(int)
+            steps = np.arange(counts.sum()) - (np.cumsum(counts) - counts).repeat(counts)
+            cuts = np.r_[lefts.repeat(counts) + SAMPLES * steps, rights[-1] + 1]
+            self.first, self.log_masses = Stretches(cuts[:-1], cuts[1:] - 1), self.log_masses.repeat(counts)
+        return self
 
     def rims(self) -> list[Array]:
         """The last integers that are summed one by one. A few terms cannot stand for a run of a periodic integrand."""

@@ -52,6 +52,14 @@ class Derived(Weight):
         return self.weight.recurrence_seconds(n)
 
     def resumable(self, most: int) -> Weight:
+        return self._of(self.weight.resumable(most))
+
+    def shaken(self, seed: int) -> Weight:
+        return self._of(self.weight.shaken(seed))
+
+    def _of(self, weight: Weight) -> Weight:
+        if weight is self.weight:
+            return self
         other = copy(self)
-        other.weight = self.weight.resumable(most)
+        other.weight = weight
         return other

@@ -134,8 +134,16 @@ class Sum(OwnWeight):
         return sum(addend.bytes_per_step for addend in self._addends)
 
     def resumable(self, most: int) -> Weight:
+        return self._of([addend.resumable(most) for addend in self._addends])
+
+    def shaken(self, seed: int) -> Weight:
+        return self._of([addend.shaken(seed) for addend in self._addends])
+
+    def _of(self, addends: list[Weight]) -> Weight:
+        if addends == self._addends:
+            return self
         other = copy(self)
-        other._addends = [addend.resumable(most) for addend in self._addends]
+        other._addends = addends
         return other
 
     def as_exact(self, count: int, digits: int) -> "ExactWeight":

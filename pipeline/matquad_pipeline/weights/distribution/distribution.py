@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 
 from ...common.doubt import reporting
+from ...core.parts.placed import Placed
 from ...core.weight import Weight
 from ...families.closed_forms import Diagonal
 from ..combinations import AffineImage
@@ -48,6 +49,14 @@ class Distribution(AffineImage):
 
     def content(self) -> tuple[Any, ...]:
         return (*self.weight.content(), self.shift) if self.weight.is_listed else self._description.content()
+
+    def as_parts(self) -> list[Placed]:
+        """A classical weight on [−1, 1] is moved at once to SciPy's [0, 1], where float64 can come close to 0."""
+        description = self._description
+        if description.family not in CLASSICAL or description.support != (0, 1):
+            return super().as_parts()
+        (density,) = self.weight.as_densities()
+        return [Placed(density.mapped(0.5, 0.5), description.scale, description.loc, mass=1.0)]
 
     def labelled(self, text: str) -> Self:
         other = super().labelled(text)

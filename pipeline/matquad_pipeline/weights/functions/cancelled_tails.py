@@ -20,31 +20,37 @@ _CAUTION = 0.8
 
 def log_effect_of_cancelled_tails(panels: Array) -> float:
     """The effect that such tails would have if they went on falling as they came."""
+    return float(np.logaddexp.reduce(log_masses_of_cancelled_tails(panels) + panels["log_kernels"], axis=None))
+
+
+def log_masses_of_cancelled_tails(panels: Array) -> Array:
+    """The mass (k, p) that they would then have on each panel."""
+    logs = np.full(panels["log_masses"].shape, -np.inf)
     if not (panels["flaw"] == Flaw.NOISE).any():
-        return -math.inf
-    tops, effects = heights(panels), [-math.inf]
+        return logs
+    tops = heights(panels)
     noise = np.where(
         (panels["flaw"] == Flaw.NOISE)[:, None], tops + log_abs(panels["doubt"].diagonal(0, 1, 2)), -np.inf
     )
     for i, order in ((i, slice(None, None, step)) for i in range(tops.shape[1]) for step in (1, -1)):
         own = panels[order]
         starts = own["left"] if order.step > 0 else -own["right"]
-        log_scales = own["log_kernels"][:, i] + np.log(widths(own))
-        effects.append(_of_last_tail(starts, tops[order, i], noise[order, i], log_scales))
-    return float(np.logaddexp.reduce(effects))
+        if len(tail := _last_tail(starts, tops[order, i], noise[order, i])):
+            logs[order, i][-len(tail) :] = tail + np.log(widths(own[-len(tail) :]))
+    return logs
 
 
-def _of_last_tail(starts: Array, tops: Array, noise: Array, log_scales: Array) -> float:
-    """For one component on ascending panels: the effect of its tail beyond the last value that is not zero."""
+def _last_tail(starts: Array, tops: Array, noise: Array) -> Array:
+    """For one component on ascending panels: the logarithms of its tail on those after its last value, if any."""
     seen, noisy = np.flatnonzero(np.isfinite(tops)), np.flatnonzero(np.isfinite(noise))
     if not len(noisy) or (zeros := seen[-1] + 1) == len(tops):
-        return -math.inf
+        return np.empty(0)
     level = tops[seen[-1]]
     above = [np.flatnonzero(tops > level + rise) for rise in (_LOG_RISE, 2 * _LOG_RISE)]
     if not len(above[1]) or level > noise[above[1][-1] :].max() + _LOG_WITHIN_NOISE:
-        return -math.inf
+        return np.empty(0)
     near, far = (starts[zeros] - starts[rows[-1]] for rows in above)
     if far > _EXPONENTIAL * near:
-        return -math.inf
+        return np.empty(0)
     rate = _CAUTION * 2 * _LOG_RISE / far
-    return float(np.logaddexp.reduce(level - rate * (starts[zeros:] - starts[zeros]) + log_scales[zeros:]))
+    return np.asarray(level - rate * (starts[zeros:] - starts[zeros]))

@@ -83,6 +83,16 @@ class Entries:
         U = axes[:, ~is_empty]
         return Entries(hermitian_part(adjoint(U) @ M @ U), 0.0), U
 
+    def shaken(self, seed: int) -> "Entries":
+        """The floats, each moved up or down by one to two times its error."""
+        assert self.floats is not None
+        chance = np.random.default_rng(seed)
+        real, imaginary = chance.choice([-1, 1], (2, *self.floats.shape)) * chance.uniform(1, 2, self.floats.shape)
+        moves = np.triu(real + 1j * np.triu(imaginary, 1) if self.is_complex else real) * 2**self.log_errors
+        other = Entries(self.floats + moves + adjoint(np.triu(moves, 1)), self.atol)
+        other.log_errors = self.log_errors + math.log2(3)  # Their own error, and the move.
+        return other
+
     def _as_floats(self) -> Array:
         real, imaginary = (part.astype(float) for part in self._parts[:2])
         return np.asarray(real + 1j * imaginary if imaginary.any() else real)

@@ -80,6 +80,11 @@ class Moments(Weight):
             self.block_jacobi(count // 2)  # This says why, if they belong to no weight.
         return exact
 
+    def shaken(self, seed: int) -> Weight:
+        if self._entries.floats is None:
+            return self
+        return Moments(self._entries.shaken(seed), self._basis)
+
     def recurrence_seconds(self, n: int) -> float:
         if self._entries.floats is not None and not self._is_small(n):
             return 1e-3 * n + 1e-9 * (n * self.p) ** 3
@@ -140,7 +145,7 @@ class Moments(Weight):
         return n
 
     def _impossible(self, degree: int) -> InputError:
-        beyond = ", by more than their rounding explains" * self._entries.is_rounded
+        beyond = ", by more than their rounding explains" if self._entries.is_rounded else ""
         cause = (
             f"M[0] is {'negative' if self.p == 1 else 'not positive semidefinite'}"
             if degree == 0
@@ -160,7 +165,8 @@ class Moments(Weight):
         if not self._entries.is_rounded:
             return Exhausted.of(self.name, n, found.n, f"these are the moments of {points}")
         largest = self._largest(found.n)
-        within = f"{found.misfit:.0e} of their size" if found.misfit else f"their rounding to {self._entries.source}"
+        within = f"atol = {self._entries.atol:g}" if self._entries.atol else f"their rounding to {self._entries.source}"
+        within = f"{found.misfit:.0e} of their size" if found.misfit else within
         return TooFewDigits(
             f"{self.name} has no rule with n = {n}: to within {within}, these are the moments of {points}. "
             f"{_limit(largest)} Set at_most to get that rule. If the weight has more points, {self._way_out()}",
