@@ -2,6 +2,7 @@
 
 Runs of 8, 16, 32, … panels are sampled as panels of their own. A run becomes a piece if it is flawless, has the mass of
 its panels, and both its halves could be pieces. So nothing that the panels have seen is lost between its samples.
+Where the panels show no feature that 16 of them could hide, the runs begin with that length.
 """
 
 import numpy as np
@@ -13,6 +14,8 @@ from .sampling import Sampler
 _SHORTEST_RUN = 8
 # Where a run of that length is smooth, its panels have no higher degree than this. One that has shows a feature.
 _PLAIN_DEGREE = 14
+# Where they have no higher degree than this, W is analytic so far around that a run of twice the length is smooth too.
+_PLAINER_DEGREE = 6
 # Panels that differ more than this in width have been bisected towards something.
 _ALIKE = 4.5
 # Two sums for one mass differ by no more than so many roundings of its logarithm, and as many of a number near 8.
@@ -27,6 +30,8 @@ def joined_pieces(sampler: Sampler, panels: Array) -> Array:
         is_plain &= ~sampler.exponents(panels)[0].any(axis=1)
     if not (levels := _runs(panels, is_plain)):
         return panels[:0]
+    is_passed_over = _needs_no_halves(panels, levels)
+    levels[0][1][is_passed_over] = False
     starts = np.concatenate([length * np.flatnonzero(possible) for length, possible, _ in levels])
     stops = np.concatenate([length * (np.flatnonzero(possible) + 1) for length, possible, _ in levels])
     runs = sampler.measure(panels["left"][starts], panels["right"][stops - 1], panels["interval"][starts])
@@ -42,11 +47,21 @@ def joined_pieces(sampler: Sampler, panels: Array) -> Array:
         rows, count = np.cumsum(possible) - 1 + taken, int(possible.sum())
         good = possible & is_good[rows]
         if below is not None:
-            good &= below[: 2 * len(good)].reshape(-1, 2).all(axis=1)
+            good &= (below | is_passed_over)[: 2 * len(good)].reshape(-1, 2).all(axis=1)
+            is_passed_over = np.zeros(len(good), bool)
             below[: 2 * len(good)] &= ~good.repeat(2)
             pieces.append(below_rows[below])
         below, below_rows, taken = good, rows, taken + count
     return in_order(rows_of(runs, np.concatenate([*pieces, below_rows[below]])))
+
+
+def _needs_no_halves(panels: Array, levels: list[tuple[int, Array, Array]]) -> Array:
+    """For each of the shortest runs, whether it lies in a longer one whose panels are all of a very low degree."""
+    found = np.zeros(len(levels[0][1]), bool)
+    for length, possible, _ in levels[1:2]:
+        degrees = panels["degree"][: length * len(possible)].reshape(-1, length).max(axis=1)
+        found[: 2 * len(possible)] = (possible & (degrees <= _PLAINER_DEGREE)).repeat(2)
+    return found
 
 
 def _runs(panels: Array, is_plain: Array) -> list[tuple[int, Array, Array]]:

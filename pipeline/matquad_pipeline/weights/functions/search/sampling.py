@@ -33,7 +33,11 @@ _NOISE_IN_SERIES, _SERIES_IN_VALUES = 4, 100
 # A sample this many times above most of its panel, or above those on both sides, may be the flank of a peak.
 _STANDS_OUT = 1e3
 # Panels times entries of W: enough to keep NumPy busy, and few enough to stay in the cache.
-_ENTRIES_AT_ONCE, _FEWEST_AT_ONCE = 2048, 32
+_ENTRIES_AT_ONCE, _FEWEST_AT_ONCE = 4096, 32
+# What sampling that many takes at its peak, with room for the temporaries of a user's formula.
+_KEPT_BYTES = 2**24
+# The logarithm of a subnormal number gives back its multiple of the smallest float to within this.
+_WHOLE = 1e-4
 _LOG_SMALLEST_FLOAT, _LOG_FEW_DIGITS, _LOG_TINY = -1074 * math.log(2), -725, -690
 
 
@@ -46,7 +50,17 @@ def _tables() -> tuple[Array, Array, Array]:
     return np.r_[t, EDGE, 1 - EDGE, 0], np.ascontiguousarray(to_series), np.ascontiguousarray(legendre.T)
 
 
-class _Fit(NamedTuple):
+@cache
+def _keep_freed_memory() -> None:
+    """Keep glibc from handing the samples' memory back after each step, and faulting it in again for the next.
+
+    That took a quarter of the time of a small rule. It keeps twice the largest block that the process has freed
+    (M_TRIM_THRESHOLD in mallopt(3)), so one is freed here, untouched.
+    """
+    np.empty(_KEPT_BYTES // 2, np.uint8)
+
+
+class _SeriesFit(NamedTuple):
     """What `measures/measures.hpp` describes, with an axis for the p² entries."""
 
     tails: Array
@@ -57,7 +71,7 @@ class _Fit(NamedTuple):
     variation: Array
 
     @classmethod
-    def of(cls, W: Array, t: Array) -> "_Fit":
+    def of(cls, W: Array, t: Array) -> "_SeriesFit":
         """For the samples W (k, q, p, p), of which the extra ones lie at t in [0, 1]."""
         from ....kernels.compiled import fit_panels
 
@@ -136,6 +150,7 @@ class Sampler:
 
     def measure(self, lefts: Array, rights: Array, intervals: Array, witnesses: Array | float = np.nan) -> Array:
         """The records of the panels with these ends."""
+        _keep_freed_memory()
         panels = records(len(lefts), self.function.p)
         panels["left"], panels["right"], panels["interval"] = lefts, rights, intervals
         is_inside = (lefts < witnesses) & (witnesses < rights)
@@ -168,31 +183,37 @@ class Sampler:
         diagonals = np.abs(W.diagonal(0, 2, 3).transpose(0, 2, 1), order="C")
         panels["log_sizes"] = log_sizes + np.log(rights - lefts)
         panels["log_masses"] = panels["log_sizes"] + np.log(diagonals[..., :SAMPLES] @ unit_rule(SAMPLES)[1])
-        # The largest sample is about 1.
-        panels["sharp"] = ((_STANDS_OUT * diagonals < 1).sum(axis=2) > SAMPLES // 2) & (peaks > 0)
+        if (is_low := diagonals < 1 / _STANDS_OUT).any():  # The largest sample is about 1.
+            panels["sharp"] = (is_low.sum(axis=2) > SAMPLES // 2) & (peaks > 0)
 
-        roughness = self._record_errors(panels, x, W, samples)
+        tails = self._record_errors(panels, x, W, samples)
         if not is_factor and (rows := _record_defects(panels, W)).size:
             nearby = np.abs(values[rows]).max(axis=(1, 2, 3))
-            per_point = (one.repeat(x.shape[1]) for one in (nearby, roughness[rows]))
+            roughness = _SERIES_IN_VALUES * tails[rows].max(axis=1) + _SINGLE * _is_single(values[rows])
+            per_point = (one.repeat(x.shape[1]) for one in (nearby, roughness))
             self.require_positive(x[rows].ravel(), np.concatenate(values[rows]), *per_point)
 
     def _record_errors(self, panels: Array, x: Array, W: Array, samples: Samples) -> Array:
-        """Record how far the series through the samples may be off. Returns the most that they may stray.
+        """Record how far the series through the samples may be off. Returns its last coefficients.
 
         For each entry, that is the larger of the last coefficients and of STRIP times the miss at an extra sample.
         Up to `rounding` it is nothing. Up to `excused` more, it is doubt, which bisection would not remove.
         """
         lefts, rights, shape = panels["left"][:, None], panels["right"][:, None], panels["error"].shape
-        fit = _Fit.of(W, (x[:, SAMPLES:] - lefts) / (rights - lefts))
+        fit = _SeriesFit.of(W, (x[:, SAMPLES:] - lefts) / (rights - lefts))
         fit.misses[samples.broken[:, SAMPLES:]] = 0
-        panels["witness"] = x[np.arange(len(x)), fit.worst_sample()]
 
         size = fit.heights[:, :SAMPLES].max(axis=1, keepdims=True)
         of_x = np.minimum(_ROUNDINGS_OF_X[0] * np.maximum(-lefts, rights) / (rights - lefts), _ROUNDINGS_OF_X[1])
         of_logs = np.minimum(_ROUNDINGS_OF_LOGS[0] * np.abs(samples.logs[:, :1]), _ROUNDINGS_OF_LOGS[1])
         rounding = (_DOUBLE + of_logs) * size + of_x * fit.variation[:, None]
         panels["degree"] = SAMPLES - 1 - (fit.spectrum[:, ::-1] > rounding).argmax(axis=1)
+
+        is_smooth = (fit.tails <= rounding).all() and (STRIP * fit.misses <= rounding[..., None]).all()
+        if not is_smooth or panels["sharp"].any() or panels["spiky"].any():  # Only such panels are bisected.
+            panels["witness"] = x[np.arange(len(x)), fit.worst_sample()]
+        if is_smooth:
+            return fit.tails
 
         is_single = _is_single(samples.values)
         excused = np.maximum(_NOISE_IN_SERIES * self.function.rtol, _SINGLE * is_single)[:, None] * size
@@ -212,7 +233,7 @@ class Sampler:
             panels["doubt"] = np.where((tails > rounding) & ~is_error, tails, 0).reshape(shape)
             has_doubt = panels["doubt"].any(axis=(1, 2))
             panels["flaw"][has_doubt] = np.where(is_single, Flaw.SINGLE_PRECISION, Flaw.NOISE)[has_doubt]
-        return np.asarray(_SERIES_IN_VALUES * tails.max(axis=1) + _SINGLE * is_single)
+        return tails
 
 
 def is_subnormal(logs: Array) -> Array:
@@ -223,7 +244,7 @@ def is_subnormal(logs: Array) -> Array:
     if not (low := (logs < _LOG_FEW_DIGITS) & (logs > _LOG_SMALLEST_FLOAT - 0.5)).any():
         return np.zeros(len(logs), bool)
     multiples = np.exp(np.where(low, logs - _LOG_SMALLEST_FLOAT, 0))
-    are_whole = (np.abs(multiples - np.rint(multiples)) < 1e-4).all(axis=1)
+    are_whole = (np.abs(multiples - np.rint(multiples)) < _WHOLE).all(axis=1)
     return np.asarray(are_whole & (low.sum(axis=1) > 2) & ((logs < _LOG_TINY) | (logs == 0)).all(axis=1))
 
 
