@@ -17,8 +17,8 @@ from scipy.stats._distr_params import distcont, distdiscrete
 
 import matquad as mq
 
-# Each value of their densities is an integral.
-ONLY_BY_NAME = ["studentized_range", "levy_stable"]
+# SciPy takes milliseconds for each value of their densities.
+ONLY_BY_NAME = ["studentized_range", "levy_stable", "kstwo"]
 SHARES = [1e-3, 0.05, 0.2, 0.5, 0.8, 0.95, 0.999]
 
 
@@ -42,15 +42,15 @@ def true_value(distribution, f, place):
         k = np.arange(max(a, -(10**5)), min(b, 10**5) + 1, dtype=float)
         terms = distribution.pmf(k) * f(k)
         return math.fsum(terms), 1e-14 * np.abs(terms).sum()
-    inner = distribution.ppf(SHARES)
-    tails = np.ptp(inner) * 8.0 ** np.arange(1, 6)
-    cuts = np.unique(np.r_[a, inner[0] - tails, inner, inner[-1] + tails, place, 0, b].clip(a, b))
+    cuts = np.unique(np.r_[a, distribution.ppf(SHARES), place, 0, b].clip(a, b))
 
-    def term(x):
-        return np.nan_to_num(f(np.float64(x)) * distribution.pdf(x), posinf=0, neginf=0)
+    def term(u):
+        """With x = sinh u, a heavy tail falls exponentially."""
+        x = np.sinh(u)
+        return np.nan_to_num(f(x) * distribution.pdf(x) * np.cosh(u), posinf=0, neginf=0)
 
     # This is `expect`, which would drop the estimate of its own error.
-    parts = [integrate.quad(term, *ends, epsabs=1e-15, epsrel=1e-12, limit=100) for ends in pairwise(cuts)]
+    parts = [integrate.quad(term, *ends, epsabs=1e-15, epsrel=1e-12, limit=100) for ends in pairwise(np.arcsinh(cuts))]
     values, errors = np.transpose(parts)
     return values.sum(), errors.sum()
 
