@@ -103,7 +103,7 @@ def _draw_density(rule: Rule, curves: Curves, singular: Array, axes: Axes) -> No
     axes.set_ylim(low - 0.05 * (high - low or 1), high + 0.08 * (high - low or 1))
     if len(rule.nodes) <= _FEW:
         axes.vlines(rule.nodes, 0, 1, transform=axes.get_xaxis_transform(), color="0.88", linewidth=0.6, zorder=0)
-    places = ", ".join(f"{place:.6g}" for place in singular[:4]) + ", …" * (len(singular) > 4)
+    places = ", ".join(f"{place:.6g}" for place in singular[:4]) + (", …" if len(singular) > 4 else "")
     _note(axes, rule, f"W is unbounded at x = {places}" if places else "")
 
 
@@ -141,7 +141,8 @@ def _draw_rule(rule: Rule, axes: Axes) -> None:
     for chosen, marker, colour in ((counts == 1, "o", "0.15"), (counts > 1, "s", "crimson")):
         if chosen.any():
             least, most = counts[chosen].min(), counts[chosen].max()
-            label = f"multiplicity {least}" + f" to {most}" * int(most > least) if counts.max() > 1 else None
+            span = f"{least} to {most}" if most > least else least
+            label = f"multiplicity {span}" if counts.max() > 1 else None
             size = 4 if chosen.sum() <= _FEW else 1.5
             style: dict[str, Any] = {"color": colour, "markersize": size, "rasterized": len(x) > _MANY}
             axes.plot(x[chosen], heights[chosen], marker, label=label, **style)

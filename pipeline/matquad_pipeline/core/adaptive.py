@@ -47,7 +47,7 @@ class NotConverged(AccuracyError):
         self.best = best
 
 
-class _Sum(NamedTuple):
+class _RuleSum(NamedTuple):
     """What one rule says of the integral."""
 
     value: Array
@@ -56,7 +56,7 @@ class _Sum(NamedTuple):
     """What depends on where, between two nodes, the integrand jumps."""
 
 
-class _Sums(dict[int, _Sum]):
+class _RuleSums(dict[int, _RuleSum]):
     """The sum of each rule, formed when it is first asked for."""
 
     def __init__(self, get: Callable[[int], Rule], F: Any, G: Any, vectorized: bool, larger: tuple[int, int]) -> None:
@@ -65,7 +65,7 @@ class _Sums(dict[int, _Sum]):
         self._nodes_before = np.zeros(0)
         self.weight, self.p = "", 1
 
-    def __missing__(self, n: int) -> _Sum:
+    def __missing__(self, n: int) -> _RuleSum:
         rule = self._get(n)
         self.weight, self.p = rule.weight, rule.p
         f = AtNodes.of("F", self._F, rule.nodes, rule.p, self._vectorized)
@@ -73,7 +73,7 @@ class _Sums(dict[int, _Sum]):
         terms, noise = rule._terms.rounding(f, g)
         jumps = _jumps(rule, f, g, self._nodes_before) + (_jumps(rule, g, f, self._nodes_before) if g else 0)
         self._nodes_before = rule.nodes
-        self[n] = _Sum(rule._terms.sum(f, g), 200 * EPS * terms + 4 * noise, jumps)
+        self[n] = _RuleSum(rule._terms.sum(f, g), 200 * EPS * terms + 4 * noise, jumps)
         return self[n]
 
     def confirming(self, n: int, sizes: Sequence[int]) -> int:
@@ -125,7 +125,7 @@ def integrate_adaptively(
     They must agree to max(rtol·|value|, atol), or to rounding. `get` gives the rule for any of the ascending `sizes`.
     """
     check_arguments(F, G, rtol, atol, min_n, sizes[-1])
-    sizes, sums, first_settled = sizes_to_try(sizes), _Sums(get, F, G, vectorized, much_larger), 0
+    sizes, sums, first_settled = sizes_to_try(sizes), _RuleSums(get, F, G, vectorized, much_larger), 0
     for n in (n for n in sizes if n >= min_n):
         half = max((m for m in sizes if 2 * m <= n), default=0)
         others, (value, rounding, _) = [sums[m].value for m in sizes if half <= m < n], sums[n]

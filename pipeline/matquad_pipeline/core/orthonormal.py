@@ -45,7 +45,7 @@ def require_finite(values: Array) -> Array:
     return values
 
 
-class Run(NamedTuple):
+class PolynomialValues(NamedTuple):
     """P₀, P₁, … at m points as (count, p, m, p), and how much they move when the coefficients do."""
 
     values: Array
@@ -121,7 +121,7 @@ class Polynomials:
         halves = zip(*(np.array_split(x, 2, axis) if x.shape[axis] > 1 else (x, x) for x in whole), strict=True)
         return np.concatenate([self.in_pieces(function, *half) for half in halves], axis)
 
-    def run(self, x: Array, derivative: int, count: int) -> Run:
+    def run(self, x: Array, derivative: int, count: int) -> PolynomialValues:
         """The recurrence in float64, for points (m,)."""
         p, times = self.p, np.multiply if self.p == 1 else np.matmul
         row, orders = np.repeat(x, p), np.arange(1, derivative + 1).reshape(-1, 1, 1, 1)
@@ -141,7 +141,7 @@ class Polynomials:
             both[k + 1] = P[-1]
         both = both.reshape(count, 2, p, len(x), p)
         both[:, 1] -= both[:, 0]
-        return Run(both[:, 0], both[:, 1])
+        return PolynomialValues(both[:, 0], both[:, 1])
 
     def _checked(self, x: Array, derivative: int, count: int) -> tuple[Array, Array, Array | None]:
         """The best values, with the error of each of their columns and the size to judge it by, as (count, m, p).

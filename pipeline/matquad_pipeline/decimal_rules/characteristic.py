@@ -18,7 +18,7 @@ from ..multiprecision.jacobi_blocks import JacobiBlocks
 Polynomials = list[list[Any]]
 
 
-class Probe(NamedTuple):
+class Evaluation(NamedTuple):
     """T⁻¹ and T′ at x, and trace T⁻¹T′, which is Σ 1/(x − λ) over the zeros."""
 
     x: Real
@@ -53,7 +53,7 @@ class Characteristic:
             (self._T, self._S), (self._U, _) = _entries(T + rest, size), _entries(U + P, size)
             self._slope = [[entry.derivative() for entry in row] for row in self._T]
 
-    def probe(self, x: Real, reach: Real) -> Probe | None:
+    def probe(self, x: Real, reach: Real) -> Evaluation | None:
         """What Newton's method needs at x, within `reach` of a zero. None if x is one, to the last bit."""
         while True:
             with precision(self._bits):
@@ -66,10 +66,10 @@ class Characteristic:
                 share = sum(abs(a) * b.rad() for a, b in zip(inverse.transpose().entries(), T.entries(), strict=True))
                 excess = (share / (abs(pull) + 1 / reach) / self._noise).mid()
                 if not excess > 1:
-                    return Probe(x, inverse, slope, pull)
+                    return Evaluation(x, inverse, slope, pull)
             self._expand(self._bits + int(float(excess.log_base(2))) + len(self._blocks.E) // 4 + 32)
 
-    def residue(self, probe: Probe, multiplicity: int) -> Matrix:
+    def residue(self, probe: Evaluation, multiplicity: int) -> Matrix:
         """Σ vvᵀ over the first blocks of the unit eigenvectors at a zero beside the probe.
 
         At the zero, U and S are reciprocal. The smaller is left by cancellation, so the larger is used.

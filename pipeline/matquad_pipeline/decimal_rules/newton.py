@@ -46,10 +46,10 @@ class _Bracket(NamedTuple):
 
 def nodes_of(blocks: JacobiBlocks, bits: int, earlier: list[Node] | None = None) -> list[Node]:
     """The ascending nodes for mass I, to 2⁻ᵇⁱᵗˢ of the matrix. An `earlier` run gives better starts than float64."""
-    return _Search(blocks, bits).nodes(earlier)
+    return _ZeroSearch(blocks, bits).nodes(earlier)
 
 
-class _Search:
+class _ZeroSearch:
     def __init__(self, blocks: JacobiBlocks, bits: int) -> None:
         mean = (sum((block.trace() for block in blocks.E), arb(0)) / sum(blocks.ranks)).mid()
         width = blocks.mapped(1, -mean).size()

@@ -15,13 +15,15 @@ from ..common.limits import flag
 from ..core.adaptive import Integral, NotConverged, check_arguments, of_each
 from ..core.recurrence import Recurrence
 from ..core.weight import Weight
-from .by_rules import INTEGRAND_FAILS, Rules
-from .task import Estimate, Task
+from .by_rules import INTEGRAND_FAILS, GaussRules
+from .task import SummedIntegral, Task
 
 # A result of the rules is wrong if it lies this many times its stated error from the sum over the values.
 _REFUTED = 3
 # An integral with a larger error than this share of itself has not begun to converge.
 _USELESS = 1e-3
+# The rtol that the user has stated for a weight explains an error this many times as large.
+_EXPLAINED = 10
 
 
 @reporting
@@ -48,7 +50,7 @@ def integrate(
         whole = partial(integrate, source, p=p, rtol=rtol, atol=atol, vectorized=True, min_n=min_n)
         return of_each(whole, F, G, weight.p, vectorized)
     task = Task(F, G, weight.p, rtol, atol, vectorized, min_n)
-    rules = Rules(weight, task, given)
+    rules = GaussRules(weight, task, given)
     if not weight.has_values:
         return rules.integral()
 
@@ -66,7 +68,7 @@ def integrate(
     return _by_both_routes(weight, task, rules)
 
 
-def _by_both_routes(weight: Weight, task: Task, rules: Rules) -> Integral:
+def _by_both_routes(weight: Weight, task: Task, rules: GaussRules) -> Integral:
     from .by_values import by_values
 
     with collected() as doubts:
@@ -90,11 +92,11 @@ def _by_both_routes(weight: Weight, task: Task, rules: Rules) -> Integral:
     return _short_of_tolerance(weight, task, estimate)
 
 
-def _short_of_tolerance(weight: Weight, task: Task, estimate: Estimate) -> Integral:
+def _short_of_tolerance(weight: Weight, task: Task, estimate: SummedIntegral) -> Integral:
     best, allowed = Integral(estimate.value, estimate.error, 0), task.allowed(estimate.value, estimate.rounding)
     finding = f"an error of about {best.error:.1e}, where {allowed:.1e} was asked. {estimate.cause}"
     if not best.error < _USELESS * estimate.size:
         raise NotConverged(f"The integral over {weight.name} does not settle, and is left with {finding}", best)
-    if best.error > 10 * weight.rtol * estimate.size:
+    if best.error > _EXPLAINED * weight.rtol * estimate.size:
         note(f"The integral over {weight.name} has {finding}")
     return best

@@ -13,7 +13,7 @@ from ..common.limits import memory_present
 from ..core.adaptive import MUCH_LARGER, Integral, integrate_adaptively, may_be_indeterminate, sizes_to_try
 from ..core.rule import Rule
 from ..core.weight import Weight
-from .task import Estimate, Task
+from .task import SummedIntegral, Task
 
 # The largest rule has about this many zeros, or a quarter of that for a weight whose recurrence must be computed.
 _MOST_ZEROS, _FEWEST_BLOCKS = 2**14, 64
@@ -42,7 +42,7 @@ class _NoRule(Exception):
         self.n, self.error = n, error
 
 
-class Rules:
+class GaussRules:
     """The rules of one weight, each computed once. Their warnings are kept back, since most rules are not used."""
 
     def __init__(self, weight: Weight, task: Task, most: int | None) -> None:
@@ -95,7 +95,7 @@ class Rules:
                     n, error = missing.n, missing.error
             most, advice = self._largest_below(n, error), f"No larger one can be had: {error}"
 
-    def agreeing_with(self, estimate: Estimate) -> Integral | None:
+    def agreeing_with(self, estimate: SummedIntegral) -> Integral | None:
         """The first rule that has the value of the estimate, as all have down to half its size, if one comes soon."""
         task, allowed = self._task, self._task.allowed(estimate.value, estimate.rounding)
         share = _BRIEFER if not estimate.is_smooth else 1 if self._weight.is_family else _BRIEF

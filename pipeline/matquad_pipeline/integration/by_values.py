@@ -18,9 +18,9 @@ from ..core.parts.masses import PointSet
 from ..core.parts.placed import Placed
 from ..core.quadrature_sum import values_at
 from ..core.weight import Weight
-from ..weights.cells.cells import LOG_DEEPEST, Cells, DensityCells, IntegerCells, PointCells, Rules, Stretches
+from ..weights.cells.cells import LOG_DEEPEST, CellRules, Cells, DensityCells, IntegerCells, PointCells, Stretches
 from .by_rules import INTEGRAND_FAILS
-from .task import Estimate, Task
+from .task import SummedIntegral, Task
 
 # The bulk and the shells end where the mass of a cell is so far below the largest.
 _LOG_DEPTHS = (-50, -100, -200, -400, -800, LOG_DEEPEST)
@@ -37,6 +37,8 @@ _ZEROS_MATCHED = 512
 # With more panels than this, Gauss rules take far fewer values of the integrand.
 _LABORIOUS_PANELS = 2**12
 _ENTRIES_AT_ONCE = 2**18
+# Noise up to this share of the integral is the rounding of logarithms and products, and no flaw of the weight.
+_ONLY_ROUNDING = 1e-11
 # An integrand is irregular if its eighth differences exceed this share of it in more places than one step touches.
 _IRREGULAR, _FEW_BENDS = 1e-9, 8
 
@@ -50,7 +52,7 @@ def is_laborious(weight: Weight) -> bool:
     return len(panels) == len(parts) and max(panels, default=0) > _LABORIOUS_PANELS
 
 
-def by_values(weight: Weight, task: Task) -> Estimate | None:
+def by_values(weight: Weight, task: Task) -> SummedIntegral | None:
     """The integral, or None if the values of the weight cannot be searched."""
     try:
         placed = weight.as_parts()
@@ -78,7 +80,7 @@ def by_values(weight: Weight, task: Task) -> Estimate | None:
     is_list = all(isinstance(one.part, PointSet) and one.part.is_whole for one in placed)
     n = -(-sum(len(own.log_masses) for own in cells) // task.p) if is_list else 0
     error, cause = sum(error for error, _ in errors) + 4 * EPS * size, max(errors)[1]
-    return Estimate(value, float(error), float(rounding), float(size), rounds <= _SMOOTH_ROUNDS, cause, n)
+    return SummedIntegral(value, float(error), float(rounding), float(size), rounds <= _SMOOTH_ROUNDS, cause, n)
 
 
 def _cells_of(placed: Placed, task: Task) -> Cells:
@@ -90,7 +92,7 @@ def _cells_of(placed: Placed, task: Task) -> Cells:
     return IntegerCells(placed.part).one_by_one(_LOG_DEPTHS[0])
 
 
-class _Sums(NamedTuple):
+class _CellSums(NamedTuple):
     """For each cell: its ends, its integral, and the largest entries of some others."""
 
     lefts: Array
@@ -108,11 +110,11 @@ class _Sums(NamedTuple):
     masses: Array
     places: Array
 
-    def chosen(self, rows: Array) -> "_Sums":
-        return _Sums(*(array[rows] for array in self))
+    def chosen(self, rows: Array) -> "_CellSums":
+        return _CellSums(*(array[rows] for array in self))
 
     @classmethod
-    def together(cls, groups: "list[_Sums]") -> "_Sums":
+    def together(cls, groups: "list[_CellSums]") -> "_CellSums":
         return cls(*map(np.concatenate, zip(*groups, strict=True)))
 
 
@@ -129,7 +131,7 @@ class _Part:
             if (shell := np.flatnonzero(~is_done & (depths > depth))).size:
                 groups += self._where_defined(cells.first.chosen(shell))
                 is_done[shell] = True
-        self.sums = _Sums.together(groups)
+        self.sums = _CellSums.together(groups)
         self._beyond = self._cut_off(~np.isneginf(cells.log_masses))
 
     @property
@@ -140,7 +142,9 @@ class _Part:
     @property
     def is_exact(self) -> bool:
         """Whether its noise is rounding alone."""
-        return bool(self.sums.noise.sum() <= 1e-11 * self.sums.sizes.sum() or isinstance(self._cells, PointCells))
+        return bool(
+            self.sums.noise.sum() <= _ONLY_ROUNDING * self.sums.sizes.sum() or isinstance(self._cells, PointCells)
+        )
 
     @property
     def open_errors(self) -> Array:
@@ -153,7 +157,7 @@ class _Part:
         if not chosen.any():
             return 0
         parts = self._cells.divided(Stretches(self.sums.lefts[chosen], self.sums.rights[chosen]))
-        self.sums = _Sums.together([self.sums.chosen(~chosen), self._sum(parts, strict=True)])
+        self.sums = _CellSums.together([self.sums.chosen(~chosen), self._sum(parts, strict=True)])
         return 2 * int(chosen.sum()) + len(parts.lefts) // 8
 
     def errors(self) -> list[tuple[float, str]]:
@@ -182,18 +186,18 @@ class _Part:
             "still counts. Rewrite its formula."
         )
 
-    def _size_where_defined(self, rules: Rules, y: Array) -> float:
+    def _size_where_defined(self, rules: CellRules, y: Array) -> float:
         """The sum of the moduli of the terms of single points, without those at which the integrand fails."""
         total = 0.0
         for i in range(len(y)):
-            one = Rules.of_points(rules.x[i], rules.logs[i], rules.factors[i])
+            one = CellRules.of_points(rules.x[i], rules.logs[i], rules.factors[i])
             with suppress(*INTEGRAND_FAILS):
                 total += np.abs(self._terms(one, y[i : i + 1], strict=True)[0]).max(initial=0)
         return total
 
     def _irregularity_on(self, x: Array) -> float:
         """The size of the integrand at these points, if it has more than a few steps or kinks among them."""
-        rules = Rules.of_points(x, np.zeros(len(x)), np.ones((len(x), 1, 1)))
+        rules = CellRules.of_points(x, np.zeros(len(x)), np.ones((len(x), 1, 1)))
         try:
             terms = self._terms(rules, self._placed.places(rules.x), strict=True)[0]
         except INTEGRAND_FAILS:
@@ -215,7 +219,7 @@ class _Part:
             "weight cannot be had in float64. The integral may diverge."
         )
 
-    def _where_defined(self, cells: Stretches) -> list[_Sums]:
+    def _where_defined(self, cells: Stretches) -> list[_CellSums]:
         """The sums of those cells on which the integrand is finite."""
         try:
             sums = self._sum(cells, strict=False)
@@ -224,12 +228,12 @@ class _Part:
             return [sums for half in halves for sums in self._where_defined(cells.chosen(half))]
         return [sums.chosen(np.isfinite(sums.sizes))]
 
-    def _sum(self, cells: Stretches, *, strict: bool) -> _Sums:
+    def _sum(self, cells: Stretches, *, strict: bool) -> _CellSums:
         count = max(_ENTRIES_AT_ONCE // self._task.p**2 // (1 if isinstance(self._cells, PointCells) else 32), 1)
         some = (cells.chosen(np.arange(i, min(i + count, len(cells.lefts)))) for i in range(0, len(cells.lefts), count))
-        return _Sums.together([self._sum_some(one, strict) for one in some])
+        return _CellSums.together([self._sum_some(one, strict) for one in some])
 
-    def _sum_some(self, cells: Stretches, strict: bool) -> _Sums:
+    def _sum_some(self, cells: Stretches, strict: bool) -> _CellSums:
         rules = self._cells.rules(cells)
         y = self._placed.places(rules.x)
         terms, roundings = self._terms(rules, y, strict)
@@ -251,9 +255,9 @@ class _Part:
         rims = moduli[:, -2:] if s > 1 else moduli.repeat(2, axis=1)
         rims = np.where(np.reshape(rules.checks.any(axis=(1, 2)), (k, 1)), rims, moduli.max(axis=1, keepdims=True))
         values = (weights @ flat).reshape(k, *terms.shape[2:])
-        return _Sums(*cells, values, sizes, errors, noise, is_divisible & (errors > 0), rims, masses, y[:, 0])
+        return _CellSums(*cells, values, sizes, errors, noise, is_divisible & (errors > 0), rims, masses, y[:, 0])
 
-    def _terms(self, rules: Rules, y: Array, strict: bool) -> tuple[Array, Array]:
+    def _terms(self, rules: CellRules, y: Array, strict: bool) -> tuple[Array, Array]:
         """F W Gᴴ at the points, and how far rounding in the products with W may move it."""
         task, logs = self._task, rules.logs + self._placed.log_factor
         used = rules.logs > 2 * LOG_DEEPEST

@@ -24,7 +24,7 @@ class Task(NamedTuple):
         return max(self.rtol * float(np.abs(value).max(initial=0)), self.atol, rounding)
 
 
-class Estimate(NamedTuple):
+class SummedIntegral(NamedTuple):
     """An integral that was summed from the values of the weight."""
 
     value: Array

@@ -26,6 +26,10 @@ _ALIKE = 1e3
 # Rows within this factor of each other need no units of their own.
 _LIKE_UNITS = 4
 _MAX_BASIS_ENTRIES = 2**24
+# A Gram matrix whose eigenvalues are within this factor gives orthonormal rows to rounding.
+_WELL_CONDITIONED = 16
+# A size, and a sum of squares, below which underflow takes digits.
+_TINY, _TINY_SQUARE = 1e-290, 1e-280
 
 
 class Lanczos:
@@ -196,19 +200,19 @@ def _orthonormal(
     """(C, Q) with Z = CQ and orthonormal rows Q, of which there are fewer if Z has low rank. A square C is positive."""
     room = Z.shape[1] - len(basis)
     squares, axes = np.linalg.eigh(Z @ adjoint(Z))
-    if room >= len(Z) and squares[0] > max(squares[-1] / 16, (floor * scale) ** 2, 1e-280):
+    if room >= len(Z) and squares[0] > max(squares[-1] / _WELL_CONDITIONED, (floor * scale) ** 2, _TINY_SQUARE):
         sizes = np.sqrt(squares)
         return hermitian_part((axes * sizes) @ adjoint(axes)), _mixed((axes / sizes) @ adjoint(axes), Z)
 
     # The Gram matrix would lose the small directions.
     axes, sizes, _ = np.linalg.svd(adjoint(np.asarray(np.linalg.qr(adjoint(Z), mode="r"))), full_matrices=False)
-    rank = min(room, np.count_nonzero(sizes > 1e-290))
+    rank = min(room, np.count_nonzero(sizes > _TINY))
     C, Q = axes[:, :rank] * sizes[:rank], adjoint(axes[:, :rank] / sizes[:rank]) @ Z
     for i in np.flatnonzero(sizes[:rank] <= floor * max(scale, sizes.max(initial=0))).tolist():
         rest, known = sizes[i] * Q[i : i + 1], np.vstack([basis, Q[:i]])
         _project_out(rest, known)
         size = _length(rest)
-        if size < max(_ALL_CANCELLED * sizes[i], 1e-290) or not (
+        if size < max(_ALL_CANCELLED * sizes[i], _TINY) or not (
             signal and signal.is_in(axes[:, i].conj(), rest, known)
         ):
             C, Q, rank = C[:, :i], Q[:i], i

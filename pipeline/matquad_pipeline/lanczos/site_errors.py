@@ -10,6 +10,11 @@ from ..common.doubt import note
 from ..core.block_jacobi import BlockJacobi
 
 TOLERANCE = 1e-11
+_NO_DIGIT = 0.1
+# Subtracting the centre has rounded the points by some 1e-16 of it, so no block is judged by a smaller share of it.
+_OF_THE_CENTRE = 1e-3
+# A coupling this far below the largest block may keep fewer digits than TOLERANCE asks.
+_GRADED = 1e-5
 
 
 class UnsureSites(NamedTuple):
@@ -21,7 +26,9 @@ class UnsureSites(NamedTuple):
     def report(self, name: str, advice: str = "") -> None:
         """Tell the user."""
         how = (
-            f"by up to {self.error:.0e} of their own size" if self.error < 0.1 else "and in the end have no right digit"
+            f"by up to {self.error:.0e} of their own size"
+            if self.error < _NO_DIGIT
+            else "and in the end have no right digit"
         )
         note(
             f"From site {self.site} on, the blocks of the recurrence of {name} are uncertain {how}: rounding moves "
@@ -34,8 +41,7 @@ def disagreement(first: BlockJacobi, second: BlockJacobi, tolerance: float = TOL
     if shift := second.centre - first.centre:
         second = BlockJacobi([E + shift * np.eye(len(E)) for E in second.E], second.D)
     chains = ((E[None], D[None, 1:]) for E, D in (first.stacks, second.stacks))
-    # Subtracting the centre has rounded the points by some 1e-16 of it.
-    return _first_above(site_gaps(*chains, floor=1e-3 * abs(first.centre)), tolerance)
+    return _first_above(site_gaps(*chains, floor=_OF_THE_CENTRE * abs(first.centre)), tolerance)
 
 
 def loss_of_orthogonality(jacobi: BlockJacobi) -> UnsureSites | None:
@@ -48,7 +54,7 @@ def loss_of_orthogonality(jacobi: BlockJacobi) -> UnsureSites | None:
     before, overlaps = None, np.eye(starts[1], J.shape[0])
     for k, E in enumerate(jacobi.E):
         errors[k] = _size(overlaps[:, : starts[k]]) ** 2
-        if errors[k] > 0.1 or k + 1 == len(jacobi.E):
+        if errors[k] > _NO_DIGIT or k + 1 == len(jacobi.E):
             break
         following = overlaps @ J - E @ overlaps - (0 if before is None else adjoint(jacobi.D[k]) @ before)
         following[:, starts[k] :] = 0
@@ -61,7 +67,7 @@ def loss_of_orthogonality(jacobi: BlockJacobi) -> UnsureSites | None:
 def is_graded(jacobi: BlockJacobi) -> bool:
     """Whether some coupling is so far below the largest block that float64 may leave it few digits."""
     couplings = [_size(D) for D in jacobi.D[1 : len(jacobi.E)]]
-    return bool(couplings) and min(couplings) < 1e-5 * max(*couplings, *map(_size, jacobi.E))
+    return bool(couplings) and min(couplings) < _GRADED * max(*couplings, *map(_size, jacobi.E))
 
 
 def _size(block: Array) -> float:

@@ -70,7 +70,7 @@ def require_size(kind: str, n: int, p: int) -> None:
     """Refuse a size that this kind does not have."""
     row = KIND_TABLE[kind]
     if not has_size(kind, n):
-        odd = "an odd " * row.extends
+        odd = "an odd " if row.extends else ""
         raise InputError(f"{'An' if kind[0] == 'a' else 'A'} {kind} rule needs {odd}n ≥ {row.smallest_n}, not n = {n}.")
     if row.is_nested and p > 1:
         raise InputError(f"A {kind} rule needs p = 1, not p = {p}. The averaged rule serves the same end for any p.")

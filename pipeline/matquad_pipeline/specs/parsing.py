@@ -29,7 +29,8 @@ class Spec(NamedTuple):
     def __str__(self) -> str:
         pairs = zip(self.family.parameters, self.values, strict=True)
         arguments = [f"{parameter.name}={repr(value).removesuffix('.0')}" for parameter, value in pairs]
-        arguments += ["normalized=true"] * self.normalized
+        if self.normalized:
+            arguments.append("normalized=true")
         return f"{self.family.name}({', '.join(arguments)})" if arguments else self.family.name
 
 

@@ -11,7 +11,7 @@ from ..common.errors import Exhausted
 from ..core.block_jacobi import BlockJacobi, require_mass
 from ..core.recurrence import Recurrence
 from ..core.zeros import Zeros
-from ..lanczos.site_errors import TOLERANCE, disagreement, is_graded
+from ..lanczos.site_errors import disagreement, is_graded
 from .own_weight import OwnWeight
 
 # More digits are worth about this long.
@@ -52,7 +52,7 @@ class Discrete(OwnWeight):
 
     def _confirmed(self, jacobi: BlockJacobi, n: int) -> Recurrence:
         second = jacobi.replica or self.second_run(n)
-        doubt = disagreement(jacobi, second, max(TOLERANCE, 10 * n * self.rtol))
+        doubt = disagreement(jacobi, second, self.site_tolerance(n))
         ranks = [max(pair) for pair in zip_longest(jacobi.shape, second.shape, fillvalue=0)]
         if len(jacobi.E) < n and is_graded(jacobi):
             # Both runs may have taken a last, tiny coupling for rounding.

@@ -10,6 +10,9 @@ from ..core.recurrence import Recurrence
 from ..core.weight import Weight
 from ..lanczos.site_errors import TOLERANCE, disagreement
 
+# Each step may add this many times the error that the user has stated.
+_ERROR_PER_STEP = 10
+
 
 class OwnWeight(Weight):
     """A user's weight, whose recurrence is its Jacobi matrix."""
@@ -26,6 +29,10 @@ class OwnWeight(Weight):
         """Why the Lanczos process ends with this matrix."""
         return f"to within rounding, it consists of point masses whose ranks add up to {sum(jacobi.shape):,}"
 
+    def site_tolerance(self, n: int) -> float:
+        """How far two runs of n steps may differ at a site without a warning."""
+        return max(TOLERANCE, _ERROR_PER_STEP * n * self.rtol)
+
     def recurrence(self, n: int) -> Recurrence:
         return self.first_blocks(self.block_jacobi(n), n)
 
@@ -33,7 +40,7 @@ class OwnWeight(Weight):
         found = self.recurrence(n)
         if found.replica:
             runs = BlockJacobi.of(found), BlockJacobi.of(found.replica)
-            if doubt := disagreement(*runs, max(TOLERANCE, 10 * n * self.rtol)):
+            if doubt := disagreement(*runs, self.site_tolerance(n)):
                 doubt.report(self.name)
         return found
 

@@ -46,7 +46,7 @@ class Stretches(NamedTuple):
         return Stretches(self.lefts[rows], self.rights[rows])
 
 
-class Rules(NamedTuple):
+class CellRules(NamedTuple):
     """For k cells with s points x each. The mass there is weights·exp(logs)·RRᴴ, for the `factors` R (k, s, p, r)."""
 
     x: Array
@@ -59,7 +59,7 @@ class Rules(NamedTuple):
     """The relative error of the masses of each cell."""
 
     @classmethod
-    def of_points(cls, x: Array, logs: Array, factors: Array) -> "Rules":
+    def of_points(cls, x: Array, logs: Array, factors: Array) -> "CellRules":
         """A cell for each point, with the mass exp(logs)·RRᴴ."""
         return cls(x[:, None], np.ones((len(x), 1)), logs[:, None], factors[:, None], np.zeros((len(x), 0, 1)))
 
@@ -75,13 +75,13 @@ class Cells(ABC):
     """Whether the part goes on beyond the cells, on each side."""
 
     @abstractmethod
-    def rules(self, cells: Stretches) -> Rules: ...
+    def rules(self, cells: Stretches) -> CellRules: ...
 
     def rims(self) -> list[Array]:
         """Runs of points at which the integrand must be smooth for the checks to be believed."""
         return []
 
-    def cancelled_tails(self) -> Rules | None:
+    def cancelled_tails(self) -> CellRules | None:
         """Point masses that continue the tails whose values have cancelled to zero."""
         return None
 
@@ -101,12 +101,12 @@ class PointCells(Cells):
         self.first, self.log_masses = Stretches(index, index), math.log(4) * self._masses.powers
         self.open_ends = bool(self._masses.vague[0]), bool(self._masses.vague[-1])
 
-    def rules(self, cells: Stretches) -> Rules:
+    def rules(self, cells: Stretches) -> CellRules:
         x, vectors, powers, _ = self._masses.chosen(cells.lefts.astype(int))
         # The power goes into the factor as far as it can, where it rounds nothing.
         kept = powers.clip(-_SAFE_POWER, _SAFE_POWER)
         R, logs = vectors * np.ldexp(1.0, kept)[:, None], math.log(4) * (powers - kept)
-        return Rules.of_points(x, logs, R[:, :, None])
+        return CellRules.of_points(x, logs, R[:, :, None])
 
 
 class DensityCells(Cells):
@@ -139,7 +139,7 @@ class DensityCells(Cells):
         self.log_masses = np.maximum.reduceat(log_masses, starts)[owners]
         self.open_ends = math.isinf(density.support[0]), math.isinf(density.support[1])
 
-    def rules(self, cells: Stretches) -> Rules:
+    def rules(self, cells: Stretches) -> CellRules:
         (lefts, rights), function = cells, self._sampler.function
         owners = np.searchsorted(self._panels["left"], lefts, side="right") - 1
         panels = records(len(lefts), 1)
@@ -154,13 +154,13 @@ class DensityCells(Cells):
         R = samples.values if function.is_factor else quick_factors(samples.values)[0]
         logs = np.where(R.any(axis=(1, 2)), samples.logs, -np.inf).reshape(x.shape) + np.log(rights - lefts)
         noise = self._panels["doubt"][owners].max(axis=(1, 2))
-        return Rules(x, weights, logs, R.reshape(*x.shape, *R.shape[1:]), checks, noise)
+        return CellRules(x, weights, logs, R.reshape(*x.shape, *R.shape[1:]), checks, noise)
 
     def divisible(self, cells: Stretches) -> Array:
         least = np.maximum(narrowest(*cells), narrowest(cells.lefts - self._origin, cells.rights - self._origin))
         return np.asarray(cells.rights - cells.lefts > least / _FINER_FOR_STEPS)
 
-    def cancelled_tails(self) -> Rules | None:
+    def cancelled_tails(self) -> CellRules | None:
         # The search has left alone what is too faint to count in the mass. A cut is rough in one panel, noise in many.
         panels = self._panels.copy()
         is_rough = np.pad(panels["error"].any(axis=(1, 2)), 1)
@@ -172,7 +172,7 @@ class DensityCells(Cells):
             return None
         roots = np.exp((logs[used] - tops[used, None]) / 2)
         x = panels["left"][used] / 2 + panels["right"][used] / 2
-        return Rules.of_points(x, tops[used], roots[:, :, None] * np.eye(roots.shape[1]))
+        return CellRules.of_points(x, tops[used], roots[:, :, None] * np.eye(roots.shape[1]))
 
 
 class IntegerCells(Cells):
@@ -229,7 +229,7 @@ class IntegerCells(Cells):
         self._listed[places] = logs[is_near]
         return logs
 
-    def rules(self, cells: Stretches) -> Rules:
+    def rules(self, cells: Stretches) -> CellRules:
         lefts, rights = cells.lefts[:, None], cells.rights[:, None]
         counts = rights - lefts + 1
         x, is_long = lefts + np.arange(SAMPLES + 2), counts[:, 0] > SAMPLES
@@ -242,7 +242,7 @@ class IntegerCells(Cells):
         logs = np.full(x.shape, -np.inf)
         logs[x <= rights] = self._logs(x[x <= rights])
         logs += np.log(np.where(is_long[:, None], counts, 1))
-        return Rules(x, weights, logs, np.ones((*x.shape, 1, 1)), checks)
+        return CellRules(x, weights, logs, np.ones((*x.shape, 1, 1)), checks)
 
     def divisible(self, cells: Stretches) -> Array:
         counts = cells.rights - cells.lefts + 1

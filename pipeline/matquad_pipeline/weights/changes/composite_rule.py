@@ -21,6 +21,8 @@ from .termwise import name_of, require_values
 
 # Rules that mirror each other this closely are taken to do so exactly.
 _EVEN = 1e-12
+# Masses whose powers of two differ by more are unlike, and might overflow in one unit. Below the second, none counts.
+_LIKE_POWERS, _UNDERFLOWING = 8, 1e-280
 
 
 @reporting
@@ -91,7 +93,7 @@ def _coincide(rule: Masses, other: Masses) -> bool:
     if len(rule.x) != len(other.x):
         return False
     reach, top = np.abs(rule.x).max() or 1, int(rule.powers.max())
-    if abs(top - other.powers.max()) > 8 or np.abs(rule.x - other.x).max() > _EVEN * reach:
+    if abs(top - other.powers.max()) > _LIKE_POWERS or np.abs(rule.x - other.x).max() > _EVEN * reach:
         return False
     if rule.vague.any():
         return True
@@ -101,4 +103,4 @@ def _coincide(rule: Masses, other: Masses) -> bool:
         for Z in [one.columns(top)]
     )
     sizes = np.sqrt(np.abs(first[0].diagonal()))
-    return bool((np.abs(first - second) <= _EVEN * np.outer(sizes, sizes) + 1e-280).all())
+    return bool((np.abs(first - second) <= _EVEN * np.outer(sizes, sizes) + _UNDERFLOWING).all())

@@ -21,6 +21,8 @@ from ..functions.search.panel_records import Flaw, in_order
 from ..functions.search.sampling import SAMPLES, Sampler
 
 _BISECTIONS = 6
+# A factor this many powers of two below the largest has a mass that is lost in rounding beside it.
+_BELOW_ROUNDING = 25
 
 
 def interval_rules(density: Density, edges: Array, n: int) -> dict[int, list[Masses]]:
@@ -59,7 +61,7 @@ def reduced(masses: Masses, n: int) -> Masses:
         return masses
     top = int(masses.powers.max())
     rule = rule_of(jacobi_of_masses(masses, n, top), top)
-    vague = bool((masses.powers[masses.vague] > top - 25).any())
+    vague = bool((masses.powers[masses.vague] > top - _BELOW_ROUNDING).any())
     return rule._replace(x=rule.x.clip(masses.x.min(), masses.x.max()), vague=np.full(len(rule.x), vague))
 
 

@@ -16,7 +16,7 @@ from ...common.semidefinite import ROUNDING
 from ...core.parts.density import Density, Search, Values
 from ...core.weight import Weight
 from ...old_pickles import Discarded
-from ..functions.calling import fingerprint_points, rounded, scalars
+from ..functions.calling import LOWEST_POWER, fingerprint_points, rounded, scalars
 from ..functions.search.first_grid import first_grid, probes
 from ..functions.search.sampling import FAINT
 from .termwise import ChangedDensity, changed_points, name_of, require_values, termwise
@@ -39,7 +39,7 @@ def times(weight: Weight, f: Callable[[Any], Any], vectorized: bool, source: str
         if not (finite := np.isfinite(values)).all():
             raise InputError(f"f is NaN or infinite at x = {x[~finite][0]}, where {term.name} has a point mass.")
         products = points.changed(lambda run: run.times(log_abs(values[np.searchsorted(x, run.x)])))
-        return changed_points(name, products, term, ("times", source, *rounded(values[:, None, None], -900)))
+        return changed_points(name, products, term, ("times", source, *rounded(values[:, None, None], LOWEST_POWER)))
 
     def change(term: Weight) -> list[Weight]:
         require_values(term, "times")
@@ -73,7 +73,7 @@ class Product(ChangedDensity):
 
     def content(self) -> tuple[Any, ...]:
         values = self._call(fingerprint_points(first_grid(self.form.intervals)))
-        return *super().content(), *rounded(values[:, None, None], -900)
+        return *super().content(), *rounded(values[:, None, None], LOWEST_POWER)
 
 
 def _smallest(values: Array, measure: Callable[[Array], Any]) -> float:

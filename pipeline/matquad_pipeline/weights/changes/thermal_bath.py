@@ -19,6 +19,13 @@ from ...old_pickles import Discarded
 from ..functions.search.power_laws import singularity
 from .termwise import ChangedDensity, changed_points, name_of, require_values, termwise
 
+# Less 1, a smaller power would round to −1, which is not integrable.
+_LEAST_POWER = 1e-15
+# Panels end at so many doublings of 1/β, beyond which N has underflowed.
+_OCTAVES = 12
+# Below this βx, N is 1/βx, and the product itself may underflow.
+_CLASSICAL = 1e-100
+
 
 @reporting
 def thermal(weight: Weight, beta: float) -> Weight:
@@ -69,7 +76,7 @@ class Thermal(ChangedDensity):
     def change(self, density: Density) -> Density:
         """N goes as 1/βx, which lowers a given power at 0 by one. Any other power there is left to be measured."""
         (beta,), exponents, lowered_up_to = self._recipe, density.exponents.copy(), 0.0
-        if density.intervals[0, 0] == 0 and exponents[0, 0] > 1e-15:
+        if density.intervals[0, 0] == 0 and exponents[0, 0] > _LEAST_POWER:
             exponents[0, 0] -= 1
             lowered_up_to = density.intervals[0, 1]
 
@@ -80,7 +87,7 @@ class Thermal(ChangedDensity):
             return cold._replace(matrices=matrices).times(logs)
 
         def cuts(fineness: int) -> Array:
-            right = np.r_[density.cuts(fineness), 2.0 ** np.arange(12) / beta]
+            right = np.r_[density.cuts(fineness), 2.0 ** np.arange(_OCTAVES) / beta]
             return np.concatenate([-right, right])
 
         intervals = np.r_[0.0 - density.intervals[::-1, ::-1], density.intervals]
@@ -95,7 +102,9 @@ def _log_occupations(x: Array, beta: float) -> Array:
     """log(1 + N(x)) at x > 0 and log N(−x) at x < 0, without underflow at either end."""
     with np.errstate(all="ignore"):
         t = beta * np.abs(x)
-        return np.where(t < 1e-100, -math.log(beta) - np.log(np.abs(x)), -np.log(-np.expm1(-t)) - np.where(x < 0, t, 0))
+        return np.where(
+            t < _CLASSICAL, -math.log(beta) - np.log(np.abs(x)), -np.log(-np.expm1(-t)) - np.where(x < 0, t, 0)
+        )
 
 
 def _warm_masses(masses: Masses, beta: float, name: str) -> Masses:

@@ -22,6 +22,9 @@ from .derived import Derived
 if TYPE_CHECKING:
     from ...multiprecision.exact.weight import ExactWeight
 
+# A smaller one is about to lose its digits to underflow.
+_SMALLEST_COUPLING = 1e-300
+
 
 class AffineImage(Derived):
     """∫f(y) dW(y) is ∫f(scale·x + shift) over the `weight`."""
@@ -56,7 +59,7 @@ class AffineImage(Derived):
             D_rest = (product_error(size, inner.D) + size * rest.D) * rest.D.any()
             # After cancellation the remainder may be the larger part.
             E, E_rest = E + E_rest, E_rest - ((E + E_rest) - E)
-        underflows = (np.abs(D).max(axis=(1, 2)) < 1e-300) & inner.D.any(axis=(1, 2))
+        underflows = (np.abs(D).max(axis=(1, 2)) < _SMALLEST_COUPLING) & inner.D.any(axis=(1, 2))
         if not (np.isfinite(E_rest).all() and np.isfinite(D_rest).all()) or underflows.any():
             raise InputError(f"The recurrence of {self.name} is beyond the range of float64. Use other units for x.")
         replica = inner.replica and self._derived(inner.replica)

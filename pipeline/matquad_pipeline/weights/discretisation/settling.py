@@ -26,6 +26,8 @@ _SAFETY = 10
 _MAGNIFIED = 100
 # Above this, the warning also says how well the rule integrates; and if that is worse than the second, there is none.
 _LOOSE, _MEANINGLESS = 1e-4, 0.03
+# No rtol excuses a larger gap than this.
+_MOST_EXCUSED = 0.1
 # Passes in all, and those after the panels have stopped changing.
 _MAX_PASSES, _MAX_COMPARISONS = 15, 5
 _MAX_ENTRIES = 10**8
@@ -48,7 +50,7 @@ def settled_jacobi(name: str, panels: Panels, p: int, n: int, last: bool = True)
     return replace(jacobi, replica=replica if len(replica.E) == len(jacobi.E) else None)
 
 
-class _Outcome(NamedTuple):
+class _PassOutcome(NamedTuple):
     """A pass, the run that differs most from it, and by how much."""
 
     jacobi: BlockJacobi
@@ -69,7 +71,7 @@ class _Outcome(NamedTuple):
         return self._replace(jacobi=jacobi, replica=replica, gap=jacobi.distance(replica))
 
 
-def _settle(passes: "_Passes") -> _Outcome:
+def _settle(passes: "_Passes") -> _PassOutcome:
     """The first outcome that more points would not improve."""
     earlier = math.inf
     for _ in range(_MAX_COMPARISONS):
@@ -111,7 +113,7 @@ class _Passes:
         self._previous = self._next_pass()
         self._is_adapted = not panels.adapt(self._previous)
 
-    def compare(self) -> tuple[float, _Outcome]:
+    def compare(self) -> tuple[float, _PassOutcome]:
         """Make passes until one leaves the panels as they are. Returns how far that is from the one before."""
         while True:
             self._plan_more_points()
@@ -123,7 +125,7 @@ class _Passes:
             if self._zeros is None and gap > self.tolerance:
                 self._is_even = False
             elif self._is_adapted:
-                return gap, self._with_doubt(_Outcome(jacobi, previous, gap, None, max(EPS, self._panels.rtol)))
+                return gap, self._with_doubt(_PassOutcome(jacobi, previous, gap, None, max(EPS, self._panels.rtol)))
 
     def _plan_more_points(self) -> None:
         # A Jacobi matrix that ends early may only have run out of points.
@@ -132,7 +134,7 @@ class _Passes:
         if not (self._is_even and self._is_adapted) and self._previous.E:
             self._is_even, self._zeros, self._margins = False, self._previous.nodes, self._margins + 1
 
-    def _with_doubt(self, outcome: _Outcome) -> _Outcome:
+    def _with_doubt(self, outcome: _PassOutcome) -> _PassOutcome:
         """The errors that the panels admit to are put into a further pass, which may then be the replica."""
         if not (doubt := self._panels.doubt()):
             return outcome
@@ -189,7 +191,7 @@ def report_gap(
     subject: str, jacobi: BlockJacobi, replica: BlockJacobi, gap: float, cause: str, rtol: float = 0.0
 ) -> None:
     """Warn of a gap between the two that `rtol` does not explain, and refuse if not even their integrals agree."""
-    if gap <= max(_SETTLED, min(_SAFETY * rtol, 0.1)):
+    if gap <= max(_SETTLED, min(_SAFETY * rtol, _MOST_EXCUSED)):
         return
     doubt = f"the recurrence of {subject} uncertain by {min(_SAFETY * gap, 1):.0e}"
     if _SAFETY * gap > _LOOSE:

@@ -16,6 +16,10 @@ from .description import Description
 from .unit_mass import with_unit_mass
 
 _BULK_PANELS, _TAIL_OCTAVES = 16, 10
+# The outermost quantiles leave this share of the mass to each tail. SciPy may fail to find further ones.
+_TAIL = 1e-3
+# Cuts keep this share of the width from an end. Near 0 float64 has more room, and they keep the second of the median.
+_CLEAR_OF_END, _CLEAR_OF_ZERO = 1e-3, 1e-9
 # A density that drops to 0 from above this has not underflowed.
 _LOG_SUDDEN = -300
 
@@ -70,7 +74,7 @@ class Continuous(OfDensity):
     @cached_property
     def _cuts(self) -> Array:
         a, b = self._description.support
-        inner = self._description.quantiles(np.r_[1e-3, np.arange(1, _BULK_PANELS) / _BULK_PANELS, 1 - 1e-3])
+        inner = self._description.quantiles(np.r_[_TAIL, np.arange(1, _BULK_PANELS) / _BULK_PANELS, 1 - _TAIL])
         width = np.ptp(inner) or abs(inner[0]) or 1.0
         # Further octaves are taken from 0, so an infinite side must end well beyond it.
         count = _TAIL_OCTAVES + max(0, math.frexp(np.abs(inner).max() / width)[1])
@@ -78,9 +82,8 @@ class Continuous(OfDensity):
         cuts = np.r_[inner[0] - distances[::-1], inner, inner[-1] + distances]
         # Densities have their kinks at 0. Quantiles crowd at a singular end, which is best met by a wide panel.
         for place in (0.0, a, b):
-            cuts = cuts[
-                np.abs(cuts - place) > (1e-3 * min(abs(place), width) if place else 1e-9 * abs(np.median(inner)))
-            ]
+            clear = _CLEAR_OF_END * min(abs(place), width) if place else _CLEAR_OF_ZERO * abs(np.median(inner))
+            cuts = cuts[np.abs(cuts - place) > clear]
         if cuts.min(initial=0) < 0 < cuts.max(initial=0):
             cuts = np.r_[cuts, 0.0]
         return np.unique(np.r_[cuts[(a < cuts) & (cuts < b)], [end for end in (a, b) if math.isfinite(end)]])

@@ -70,5 +70,7 @@ def discrete_jacobi(family: str, shapes: tuple[float, ...], n: int) -> BlockJaco
     """n steps for one of the `DISCRETE`, or as many as it has points."""
     mean, diagonal, squares = DISCRETE[family](np.arange(float(n)), *shapes)
     count = int(np.argmax(np.r_[squares, 0] <= 0))
-    D = [np.ones((1, 1)), *np.sqrt(squares[:count]).reshape(-1, 1, 1)] + [np.zeros((1, 0))] * (count < n)
+    D = [np.ones((1, 1)), *np.sqrt(squares[:count]).reshape(-1, 1, 1)]
+    if count < n:
+        D.append(np.zeros((1, 0)))
     return BlockJacobi(list(diagonal[: count + 1].reshape(-1, 1, 1)), D, float(mean))

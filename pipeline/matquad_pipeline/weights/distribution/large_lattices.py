@@ -14,6 +14,8 @@ LARGE = 10**4
 """With parameters below this, SciPy's values are good to 1e-11."""
 _STIRLING = 1 / 12, -1 / 360, 1 / 1260, -1 / 1680, 1 / 1188, -691 / 360360
 _STIRLING_FROM = 16
+# Up to this v, the 14 terms of the deviance's series reach rounding.
+_SERIES_UP_TO = 0.25
 
 
 def _stirling_error(k: Array) -> Array:
@@ -31,7 +33,7 @@ def _deviance(k: Array, mean: Array | float) -> Array:
     v = (k - mean) / (k + mean)
     series = np.polynomial.polynomial.polyval(v * v, 1 / np.arange(3, 31, 2))
     return np.asarray(
-        np.where(np.abs(v) < 0.25, (k - mean) * v + 2 * k * v**3 * series, k * np.log(k / mean) + mean - k)
+        np.where(np.abs(v) < _SERIES_UP_TO, (k - mean) * v + 2 * k * v**3 * series, k * np.log(k / mean) + mean - k)
     )
 
 

@@ -17,6 +17,7 @@ from ...core.zeros import Zeros
 from ...lanczos.block_lanczos import centre_of, jacobi_of_columns
 from ...lanczos.magnification import log_kernels
 from ..discretisation.settling import report_gap
+from ..functions.diagnosis import LOG_UNREACHABLE
 from ..functions.search.tails import STEP, highest_degree, tail_power
 from ..own_weight import OwnWeight
 from .description import Description
@@ -32,6 +33,12 @@ _LOG_LISTED_DEPTH = 1500
 _FIRST_LISTED = 2**12
 # A support shorter than this is taken whole, as it may have gaps.
 _SHORT = 2**14
+# A second run has this added to the logarithms, which rounds them otherwise.
+_LOG_NUDGE = 0.1
+# A window holds the bulk if it lacks less than this of the mass. So many points at each end then stand for the rest.
+_MISSING, _RIM = 1e-6, 8
+# A probability below this that is followed by zeros may have underflowed in SciPy.
+_LOG_FAINT = -600
 # Where the power of a tail is measured.
 _FAR_OUT = STEP ** np.arange(8, 19)
 
@@ -110,7 +117,7 @@ def _listed(k: Array, logs: Array, kept: Array, bounds: tuple[float, float]) -> 
     left_out = np.pad(~kept & (logs > -np.inf), 1)
     rim, ones = (left_out[:-2] | left_out[2:])[kept], np.ones((np.count_nonzero(kept), 1, 1))
     first = Masses.of(k[kept], ones).times(logs[kept])
-    second = Masses.of(k[kept], ones * math.exp(-0.05)).times(logs[kept] + 0.1)
+    second = Masses.of(k[kept], ones * math.exp(-_LOG_NUDGE / 2)).times(logs[kept] + _LOG_NUDGE)
     return PointSet([first._replace(vague=rim), second._replace(vague=rim)], bounds)
 
 
@@ -123,8 +130,8 @@ def _summed_jacobi(name: str, description: Description, n: int) -> BlockJacobi:
         smaller, jacobi = jacobi, _jacobi(k, logs, n, last)
         cut = [side for side, end in ((0, a), (-1, b)) if k[side] != end]
         # What lies beyond is judged by the outer points, as if they went on for as long again.
-        rim = np.concatenate([np.zeros(0, int), *(np.arange(8) - 8 * (side < 0) for side in cut)])
-        is_whole = abs(np.logaddexp.reduce(logs)) < 1e-6 and len(jacobi.E) == n
+        rim = np.concatenate([np.zeros(0, int), *(np.arange(_RIM) + _RIM * side for side in cut)])
+        is_whole = abs(np.logaddexp.reduce(logs)) < _MISSING and len(jacobi.E) == n
         if not cut or (is_whole and _log_effects(jacobi, k[rim], logs[rim]).max() + math.log(len(k)) < _LOG_NEGLIGIBLE):
             _require_no_underflow(name, jacobi, k, logs, n)
             return replace(jacobi, replica=_replica(k, logs, jacobi, last))
@@ -163,7 +170,7 @@ def _jacobi(k: Array, logs: Array, n: int, last: bool) -> BlockJacobi:
 
 
 def _replica(k: Array, logs: Array, jacobi: BlockJacobi, last: bool) -> BlockJacobi:
-    return _jacobi(k[::-1], logs[::-1] + 0.1, len(jacobi.E), last).times(math.exp(-0.1))
+    return _jacobi(k[::-1], logs[::-1] + _LOG_NUDGE, len(jacobi.E), last).times(math.exp(-_LOG_NUDGE))
 
 
 def _log_effects(jacobi: BlockJacobi, k: Array, logs: Array) -> Array:
@@ -175,6 +182,6 @@ def _log_effects(jacobi: BlockJacobi, k: Array, logs: Array) -> Array:
 def _require_no_underflow(name: str, jacobi: BlockJacobi, k: Array, logs: Array, n: int) -> None:
     """Refuse if the outermost probabilities that float64 holds still count, while others lie beyond them."""
     held = np.flatnonzero(logs > _LOG_SMALLEST)
-    rim = np.array([i for i in held[[0, -1]] if 0 < i < len(k) - 1 and logs[i] < -600], int)
-    if len(rim) and (len(jacobi.E) < n or _log_effects(jacobi, k[rim], logs[rim]).max() > math.log(1e-13)):
+    rim = np.array([i for i in held[[0, -1]] if 0 < i < len(k) - 1 and logs[i] < _LOG_FAINT], int)
+    if len(rim) and (len(jacobi.E) < n or _log_effects(jacobi, k[rim], logs[rim]).max() > LOG_UNREACHABLE):
         raise AccuracyError(f"The probabilities of {name} underflow beyond {k[rim[-1]]:.0f}, and n = {n} needs them.")

@@ -11,6 +11,9 @@ from ...common.errors import InputError
 from ...common.semidefinite import real_if_possible
 from .search.first_grid import between
 
+LOWEST_POWER = -900
+"""A fingerprint rounds smaller values as if they had this power of two, since they are about to lose their digits."""
+
 
 def called(call: Callable[[Any], Any], symbol: str, x: Array, vectorized: bool, shape: tuple[int, ...] = ()) -> Array:
     """The values at the points x. Overflow and division by zero give NaN, of this `shape` if no value shows one."""

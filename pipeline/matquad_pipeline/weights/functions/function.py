@@ -14,7 +14,7 @@ from ...common.semidefinite import intervals_of, real_if_possible
 from ...core.parts.density import Density, Search, Values
 from ...core.weight import Weight
 from ...specs.family_table import MAX_EXPONENT
-from .calling import called, fingerprint_points, rounded, scalars
+from .calling import LOWEST_POWER, called, fingerprint_points, rounded, scalars
 from .of_density import OfDensity
 from .search.first_grid import first_grid, probes
 
@@ -95,7 +95,7 @@ class Function(OfDensity):
         """The values stand for whatever the code reads. They are rounded, as machines differ in the last bit."""
         x = fingerprint_points(first_grid(self.intervals))
         content: tuple[Any, ...] = self.symbol, self._source, self.intervals, self.exponents
-        content += rounded(self.values(x), -900)
+        content += rounded(self.values(x), LOWEST_POWER)
         if self._log_factor is not None:
             logs = self.logs(x)
             content += ("log_factor", np.isfinite(logs), *rounded(logs[:, None, None], 0))

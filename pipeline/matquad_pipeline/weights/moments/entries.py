@@ -23,6 +23,10 @@ COMPUTING_ERROR = 1e-8
 
 # Up to this many digits, as many as NumPy prints, a text is taken for a float64.
 _FLOAT_DIGITS = 19
+# Float64 holds any decimal with so many digits. Floats that show fewer were rounded in print.
+_SURE_DIGITS = 15
+# Mirrored entries that were summed apart may differ by so many roundings.
+_ROUNDINGS_OF_ASYMMETRY = 2e4
 _FLOAT_EXPONENT = 900
 _SAMPLE = 30
 _TEXT = re.compile(r"[+-]?(?:\d+/\d+|(?P<digits>\d+\.?\d*|\.\d+)(?P<power>e[+-]?\d{1,5})?)", re.ASCII)
@@ -104,7 +108,7 @@ class Entries:
         eps = float(info.eps)
         self.log_errors, self.printing = self.log_sizes + math.log2(eps / 2), None
         self.source, self.is_typed_exact = info.dtype.name, False
-        if eps == EPS and (printing := printing_of(_samples(values))) and printing.digits < 15:
+        if eps == EPS and (printing := printing_of(_samples(values))) and printing.digits < _SURE_DIGITS:
             self._add(printing)
         if self.atol:
             self.log_errors = np.maximum(self.log_errors, math.log2(self.atol))
@@ -124,7 +128,7 @@ class Entries:
         self.floats = None
         if self.is_rounded and self.log_sizes.max() < _FLOAT_EXPONENT and self._are_floats():
             self.log_errors = np.maximum(self.log_errors, self.log_sizes + math.log2(EPS / 2))
-            if self.printing and self.printing.places is None and self.printing.digits > 16:
+            if self.printing and self.printing.places is None and self.printing.digits > _SURE_DIGITS + 1:
                 self.source, self.printing = "float64", None
             real, imaginary = (part.astype(float) for part in self.exact[:2])
             self.floats = real + 1j * imaginary if self.is_complex else real
@@ -156,7 +160,7 @@ class Entries:
         sizes[1:-1] = np.maximum(sizes[1:-1], (sizes[:-2] + sizes[2:]) / 2)
         if self.count % 2 == 0 and self.count > 2 and sizes[-4] > -np.inf:
             sizes[-1] = max(sizes[-1], sizes[-2] + (sizes[-2] - sizes[-4]) / 2)
-        share = max(COMPUTING_ERROR * self.is_rounded, 2e4 * rounding)
+        share = max(COMPUTING_ERROR * self.is_rounded, _ROUNDINGS_OF_ASYMMETRY * rounding)
         allowed = np.maximum(sizes + np.log2(share), errors + 2)
         if (crooked := np.flatnonzero(log_gaps > allowed)).size:
             k = crooked[0]

@@ -18,6 +18,8 @@ from .problem import MomentProblem, Solution
 _AGREEMENT = 1e-26
 _MAX_BITS = 2**17
 _VISIBLE = 1e-12
+# Float64 holds a coupling down to this with all its digits, and sums of moments up to this power of two.
+_SMALLEST, _SAFE_POWER = 1e-300, 900
 
 
 def solve_precisely(problem: MomentProblem, margin: float) -> Solution:
@@ -54,7 +56,7 @@ def _run(problem: MomentProblem, margin: float, bits: int) -> Solution:
             blocks[1:] = [(b - a) / 2 * block for block in blocks[1:]]
             blocks[1::2] = [E + (a + b) / 2 * identity(E.nrows()) for E in blocks[1::2]]
         parts = [split_matrix(block.mid(), is_complex=is_complex) for block in blocks]
-    outside = (k for k, part in enumerate(parts) if not (k % 2 or _size(part) > 1e-300) or not _size(part) < np.inf)
+    outside = (k for k, part in enumerate(parts) if not (k % 2 or _size(part) > _SMALLEST) or not _size(part) < np.inf)
     if (first := next(outside, None)) is not None:
         if first < 2 * problem.n:
             what = "M[0] is" if first == 0 else "The nodes of these moments, or their distances, are"
@@ -67,8 +69,8 @@ def _run(problem: MomentProblem, margin: float, bits: int) -> Solution:
 
 def _misfit(problem: MomentProblem, blocks: list[Array]) -> float:
     """What dropping directions has cost, as far as float64 can show it."""
-    count, norms = 2 * (len(blocks) // 2), 2 ** (problem.log_norms().max(axis=1).clip(-900, 900) / 2)
-    if not count or problem.entries.log_sizes[:count].max() > 900:
+    count, norms = 2 * (len(blocks) // 2), 2 ** (problem.log_norms().max(axis=1).clip(-_SAFE_POWER, _SAFE_POWER) / 2)
+    if not count or problem.entries.log_sizes[:count].max() > _SAFE_POWER:
         return 0.0
     real, imaginary = (part[:count].astype(float) for part in problem.entries.exact[:2])
     M, k = real + 1j * imaginary, np.arange(count)

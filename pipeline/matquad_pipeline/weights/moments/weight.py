@@ -29,6 +29,10 @@ DETERMINED = 1e-11
 _SMALL_P, _SMALL_N = 3, 40
 # Rounding moves the nodes by up to about this many times the doubt of the last polynomial.
 _NODES_PER_DOUBT = 3
+# A polynomial whose norm is this doubtful may have none.
+_LOST = 1e-2
+# The square of the mass's root differs from M[0] by up to this share from rounding alone.
+_SAME_MASS = 1e-14
 
 
 @reporting
@@ -116,7 +120,7 @@ class Moments(Weight):
         if self._is_small(n) and not entries.atol:
             found = solve_precisely(problem, margin=0)
             doubts = np.array([2**entries.log_precision, *found.doubts[:n]])
-            loses_rank = ((doubts[1:] > 1e-2) & (doubts[1:] > SUDDEN * doubts[:-1])).any()
+            loses_rank = ((doubts[1:] > _LOST) & (doubts[1:] > SUDDEN * doubts[:-1])).any()
             if found.n == n and found.ranks[n - 1] == self.p and (entries.is_typed_exact or not loses_rank):
                 return found
         return solve_in_floats(problem)
@@ -200,7 +204,7 @@ class Moments(Weight):
         """M[0], unless the rule had to depart from it."""
         if (floats := self._entries.floats) is not None:
             own = hermitian_part(root @ adjoint(root))
-            return own if np.abs(own - floats[0]).max() > 1e-14 * np.abs(own).max() else np.array(floats[0])
+            return own if np.abs(own - floats[0]).max() > _SAME_MASS * np.abs(own).max() else np.array(floats[0])
         real, imaginary = (part[0].astype(float) for part in self._entries.exact[:2])
         return np.asarray(real + 1j * imaginary if self._entries.is_complex else real)
 

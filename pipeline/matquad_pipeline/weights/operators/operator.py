@@ -27,6 +27,10 @@ from .products import as_operator
 _BREAKDOWN = 1e-11
 # Relative to A: the asymmetry or noise that goes unmentioned, and the most that can be taken for rounding.
 _HARMLESS, _ROUNDED = 1e-11, 1e-4
+# Products that are further than this from adding up have more than noise.
+_NOT_LINEAR = 1e-2
+# Noise is measured on one vector, so what it does to the symmetry and to a breakdown may be this many times as much.
+_ASYMMETRY_PER_NOISE, _BREAKDOWN_PER_NOISE = 30, 10
 _MAX_PRECISE_ENTRIES = 10**6
 
 
@@ -60,9 +64,9 @@ class Operator(Discrete):
         self._given, self._A, self._B, self._reorthogonalise = A, A, B, reorthogonalise
         self._has_entries = isinstance(A, np.ndarray) or hasattr(A, "indptr")
         self._is_complex, self._size, asymmetry, self._noise = _probe(A, self._has_entries)
-        if self._noise > 100 * _ROUNDED:
+        if self._noise > _NOT_LINEAR:
             raise InputError(f"A is not linear: A(x + y) differs from Ax + Ay by {self._noise:.0e} of its size.")
-        if asymmetry > (_ROUNDED if self._has_entries else max(_ROUNDED, 30 * self._noise)):
+        if asymmetry > (_ROUNDED if self._has_entries else max(_ROUNDED, _ASYMMETRY_PER_NOISE * self._noise)):
             raise InputError(
                 f"A is not symmetric (or, if complex, not Hermitian): it differs from its adjoint by about "
                 f"{asymmetry:.0e} of its size. If it holds one triangle, mirror it."
@@ -162,7 +166,7 @@ class Operator(Discrete):
                 image = product(self._A, X)
             return np.asarray(adjoint(image if unit == 1 else unit * image), Q.dtype, order="C")
 
-        floor = max(_BREAKDOWN, 10 * self._noise)
+        floor = max(_BREAKDOWN, _BREAKDOWN_PER_NOISE * self._noise)
         run = Lanczos(times, Z, most, reorthogonalise=self._reorthogonalise, floor=floor)
         return lambda n: run.to(n).stretched(1 / unit)
 

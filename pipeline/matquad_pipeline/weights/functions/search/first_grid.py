@@ -24,6 +24,8 @@ FINENESSES = (1, 8, 64)
 # bounded interval that is wider than this as if it had no ends.
 _LADDER_OCTAVES, _GENEROUS = 16, 2**10
 _ROOM_TO_BISECT = 64
+# Cuts closer than this, relative to x, are one cut that was rounded in two ways.
+_SAME_CUT = 16 * EPS
 
 
 def first_grid(intervals: Array, fineness: int = 1) -> list[Array]:
@@ -55,7 +57,7 @@ def joined(cuts: Array, more: Array) -> Array:
     after = np.searchsorted(cuts, more)
     room = np.minimum(cuts[after] - more, more - cuts[after - 1])
     room = np.minimum(room, np.diff(more, prepend=-np.inf))
-    return np.union1d(cuts, more[room > 16 * EPS * np.abs(more)])
+    return np.union1d(cuts, more[room > _SAME_CUT * np.abs(more)])
 
 
 def between(cuts: list[Array]) -> tuple[Array, Array, Array]:

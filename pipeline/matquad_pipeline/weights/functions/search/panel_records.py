@@ -18,6 +18,7 @@ LOG_TOLERANCE, LOG_NEGLIGIBLE = math.log(1e-15), math.log(1e-20)
 _LOG_OF_NOTHING = -1e100
 # Two panels have nearly the same sample at their common end, and either may hold the peak.
 _SAME_HEIGHT = 0.1
+_OUTSIDE_THE_BULK = 1e-6
 
 
 class Flaw(IntEnum):
@@ -132,5 +133,5 @@ def bulk_of(panels: Array, outside: float) -> tuple[float, float]:
 
 def bulk_width(panels: Array) -> float:
     """The length of the stretch that holds all but a millionth of the mass."""
-    left, right = bulk_of(panels, 1e-6)
+    left, right = bulk_of(panels, _OUTSIDE_THE_BULK)
     return right - left

@@ -45,7 +45,8 @@ def sample(function: Density, x: Array) -> Samples:
 
 def not_finite(function: Density, x: float) -> InputError:
     """The error for a value that is missing where it matters."""
+    advice = " Rewrite it, or narrow the support." if function.is_users else ""
     return InputError(
         f"{function.symbol} is NaN or infinite at x = {x}, where it cannot be neglected. The formula may overflow, "
-        f"not hold or not be integrable there.{' Rewrite it, or narrow the support.' * function.is_users}"
+        f"not hold or not be integrable there.{advice}"
     )
