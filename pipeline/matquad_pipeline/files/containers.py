@@ -25,7 +25,7 @@ NUMPY = (".npy", ".npz")
 WORKBOOKS = (".xlsx", ".xlsm")
 _UNREAD = (".xls", ".ods", ".numbers", ".parquet", ".pkl", ".pickle", ".zip")
 _ENOUGH_TO_TELL = 512
-_JSON = re.compile(r"\s*[\[{]")
+_JSON = re.compile(r"\A\s*[\[{]|^[\[{]", re.MULTILINE)
 _PACKED = (".gz", ".bz2", ".xz")
 # Files of named arrays: how each begins, its endings, and how a program opens one as `data`.
 _HDF5, _WITH_H5PY = b"\x89HDF", "data = h5py.File(path)"
@@ -55,7 +55,9 @@ def read_grid(path: FilePath, lines: Lines | None = None) -> Grid:
         return parse(str(path), _sheet_text(path), lines, separator="\t", unit="row")
     _refuse_named_arrays(path)
     text = read_text(path, MAX_BYTES)
-    if _JSON.match(text) and (grid := json_grid(path, text, lines)):
+    # A file that is named as JSON may have something else, such as a comment, before the list.
+    may_be_json = _JSON.search(text) if ending(path) == ".json" else _JSON.match(text)
+    if may_be_json and (grid := json_grid(path, text, lines)):
         return grid
     if text.startswith("%%MatrixMarket"):
         raise InputError(f"{path} is a Matrix Market file, not a table. Give it to from_operator.")

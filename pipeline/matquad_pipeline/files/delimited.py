@@ -74,10 +74,9 @@ class TextGrid(Grid):
         place = f"{self.where(start + row)}, column {columns[column] + 1}"
         if not cell.strip() or resembles_number(cell):
             return InputError(f"{place}: {complaint(cell)}")
-        return InputError(
-            f"{place}: {complaint(cell)} Begin a line that is not data with #, and leave out a column of text with "
-            f"columns. {self._blocks_advice()}".rstrip()
-        )
+        of_text = "leave out a column of text with columns" if self.has_columns_option else "remove a column of text"
+        advice = f"Begin a line that is not data with #, and {of_text}. {self._blocks_advice()}"
+        return InputError(f"{place}: {complaint(cell)} {advice}".rstrip())
 
     def _blocks_advice(self) -> str:
         """Offer the runs of rows that hold equally many numbers, unless all rows are one run."""

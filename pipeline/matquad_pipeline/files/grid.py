@@ -5,7 +5,7 @@ import os
 import re
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TypeAlias
 
 import numpy as np
@@ -47,6 +47,8 @@ class Grid(ABC):
     line_numbers: Sequence[int]
     unit: str
     """What the file calls its lines."""
+    has_columns_option: bool = field(default=False, kw_only=True)
+    """Whether the call that reads it takes `columns`, so that messages may advise that."""
 
     def where(self, row: int) -> str:
         """The place of a data row, for messages."""

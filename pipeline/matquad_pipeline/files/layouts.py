@@ -22,6 +22,14 @@ _PART = re.compile(r"(?i:real|imag)|(?<![A-Za-z])(?:[Rr]e|[Ii]m|RE|IM)(?![a-z]{2
 _ENTRY = re.compile(r"(\D*)(?:(\d)(\d)|(\d+)[_, ]+(\d+))(\D*)")
 
 
+class LayoutError(InputError):
+    """The columns do not give a matrix. The advice that follows the `fact` is for a reader that has `columns`."""
+
+    def __init__(self, fact: str, advice: str = "") -> None:
+        super().__init__(fact + advice)
+        self.fact = fact
+
+
 class Slot(NamedTuple):
     """The real or the imaginary part of the entry (i, j)."""
 
@@ -56,9 +64,9 @@ def choose(
     if layout is not None:
         slots = _stated(source, count, layout, in_pairs)
         if is_complete and _meaning(named) != _meaning(slots):
-            raise InputError(
-                f"{source}: the names {', '.join(names)} contradict layout={layout!r}. "
-                "Leave out layout to go by the names, or put them in order with columns."
+            raise LayoutError(
+                f"{source}: the names {', '.join(names)} contradict layout={layout!r}.",
+                " Leave out layout to go by the names, or put them in order with columns.",
             )
         if in_pairs and set(parts) == {"re", "im"} and parts != ["re", "im"] * (count // 2):
             raise InputError(
@@ -74,9 +82,9 @@ def choose(
         return ColumnLayout([Slot(0, 0), Slot(0, 0, True)][:: -1 if parts == ["im", "re"] else 1])
     other = "" if in_pairs or count % 2 else _PAIRS
     if named or (any(parts) and not (in_pairs and parts == ["re", "im"] * (count // 2))):
-        raise InputError(
-            f"{source}: the names {', '.join(names)} do not settle which entry each column holds.{other} "
-            f"Set layout to one of {', '.join(LAYOUTS)}, and if need be choose the columns with columns."
+        raise LayoutError(
+            f"{source}: the names {', '.join(names)} do not settle which entry each column holds.",
+            f"{other} Set layout to one of {', '.join(LAYOUTS)}, and if need be choose the columns with columns.",
         )
     # Two columns are far more often two curves, or a value and its error, than one complex number.
     fits = [ColumnLayout(slots, name) for name in _USUAL[2 * in_pairs :] if count != 2 and (slots := _fit(name, count))]
@@ -85,13 +93,13 @@ def choose(
     curve = f"For one of several curves, set columns, as in columns={[1, 2, 3] if in_pairs else [1, 2]}."
     if fits:
         choices = " or ".join(f"layout={fit.guess!r} for p = {_size(fit.slots)}" for fit in fits)
-        raise InputError(f"{source}: {count} columns of entries are ambiguous. Set {choices}. {curve}{other}")
+        raise LayoutError(f"{source}: {count} columns of entries are ambiguous. Set {choices}.", f" {curve}{other}")
     usual = "one value, an upper triangle (3, 6, 10, …), all entries (4, 9, 16, …) or real and imaginary pairs of those"
     if in_pairs:
         usual = "real and imaginary pairs of one value (2), an upper triangle (6, 12, …) or all entries (8, 18, …)"
-    raise InputError(
-        f"{source}: {count} columns of entries fit no usual layout: {usual}. "
-        f'Choose some with columns, or set layout: "diagonal" takes them all as separate curves.{other}'
+    raise LayoutError(
+        f"{source}: {count} columns of entries fit no usual layout: {usual}.",
+        f' Choose some with columns, or set layout: "diagonal" takes them all as separate curves.{other}',
     )
 
 
@@ -171,9 +179,9 @@ def _stated(source: str, count: int, layout: str, in_pairs: bool) -> list[Slot]:
     name = f"{name}_complex" if in_pairs and name in _SHAPES else name
     if not (slots := _fit(name, count)):
         counts = ", ".join(str(len(_slots(name, p))) for p in range(1, 5))
-        raise InputError(
-            f"{source} has {count} columns of entries, but layout={name!r} takes {counts}, …. "
-            "Change layout, or choose some with columns."
+        raise LayoutError(
+            f"{source} has {count} columns of entries, but layout={name!r} takes {counts}, ….",
+            " Change layout, or choose some with columns.",
         )
     return slots
 

@@ -12,7 +12,7 @@ from ..common.errors import InputError
 from .containers import NUMPY, WORKBOOKS, array_grid, ending, only_array, read_arrays, read_grid
 from .delimited import TextGrid
 from .grid import Columns, FilePath, Grid
-from .layouts import ColumnLayout, assemble, choose, is_entry_name
+from .layouts import ColumnLayout, LayoutError, assemble, choose, is_entry_name
 from .lines import Lines
 
 Paths: TypeAlias = FilePath | Sequence[Sequence[FilePath]]
@@ -28,6 +28,8 @@ class FileSamples(NamedTuple):
     name: str
     grid: Grid
     layout: ColumnLayout
+    doubt_of_x: str = ""
+    """Why the first column may not be x, with the way out."""
 
 
 def read_moments(path: FilePath, layout: str | None = None, lines: Lines | None = None) -> Array:
@@ -46,7 +48,10 @@ def read_moments(path: FilePath, layout: str | None = None, lines: Lines | None 
             f"{path} has 2 columns, which fit no usual layout. Remove a column that numbers the moments, end each "
             "line with ; if the commas are decimal marks, or set layout."
         )
-    chosen = choose(grid.source, grid.width, grid.names, layout)
+    try:
+        chosen = choose(grid.source, grid.width, grid.names, layout)
+    except LayoutError as error:
+        raise InputError(f"{error.fact} Each row must hold just the entries of one moment, as layout says.") from None
     if chosen.guess and grid.width > 1 and _numbers_the_rows(grid):
         note(
             f"{path}: the {grid.width} columns were read as {chosen}, but the first seems to number the moments. "
@@ -87,34 +92,33 @@ def _one_file(
         grid, layout = _numpy_table(path, columns, layout, lines)
     else:
         grid = read_grid(path, lines)
-    chosen = grid.select(columns)
+    chosen, grid.has_columns_option = grid.select(columns), True
     values = grid.numbers(chosen)
     if len(chosen) < 2:
         gives = "has" if columns is None else f"with columns={columns!r} gives"
         raise InputError(f"{path} {gives} only one column. A table needs x, and then the entries of W.")
-    if columns is None and grid.names:
-        _require_x_first(grid, values[:, 0])
+    doubt = _doubt_of_x(grid, values[:, 0]) if columns is None and grid.names else ""
     names = [grid.names[column] for column in chosen[1:]] if grid.names else []
     found = choose(grid.source, len(chosen) - 1, names, layout, in_pairs=retarded and not np.iscomplexobj(values))
     x = values[:, 0]
     if (rows := np.flatnonzero(x.imag)).size:
         raise InputError(f"{grid.where(rows[0])}: x is {x[rows[0]]}, but must be real.")
     W = assemble(values[:, 1:], found.slots, hermitian=not retarded)
-    return FileSamples(x.real.copy(), W, Path(path).name, grid, found)
+    return FileSamples(x.real.copy(), W, Path(path).name, grid, found, doubt)
 
 
-def _require_x_first(grid: Grid, first: Array) -> None:
-    """Refuse a table whose header shows that the first column is something else, and warn of one that suggests it."""
+def _doubt_of_x(grid: Grid, first: Array) -> str:
+    """The doubt, if the header suggests that the first column is something else. If it shows that, it is refused."""
     name, *others = (name.lower() for name in grid.names)
     advice = "Choose x and then the entries with columns."
     if name in ("", "index") and (np.diff(first) == 1).all():
         doubt = "seems to number the rows"
     elif name != "x" and ("x" in others or is_entry_name(name)):
         doubt = f"is taken as x, but is named {grid.names[0]!r}"
+    elif name not in _NAMES_OF_X and (axes := [other for other in others if other in _NAMES_OF_X]):
+        return f"{grid.source}: the column {grid.names[0]!r} is taken as x, and {axes[0]!r} as an entry. {advice}"
     else:
-        if name not in _NAMES_OF_X and (axes := [other for other in others if other in _NAMES_OF_X]):
-            note(f"{grid.source}: the column {grid.names[0]!r} is taken as x, and {axes[0]!r} as an entry. {advice}")
-        return
+        return ""
     raise InputError(f"{grid.source}: the first column {doubt}. {advice}")
 
 

@@ -85,8 +85,8 @@ def _explained(samples: FileSamples, quantity: str | None, *, is_chosen: bool, i
     try:
         yield
     except NotAWeight as error:
-        other = ""
-        if quantity:
+        other = samples.doubt_of_x
+        if quantity and not other:
             other = _at_frequencies(samples) or advice_on_quantity(samples.x, samples.W, quantity, grid.source)
         if is_guess and not other and quantity == "density" and len(layout.slots) % 2 == 0:
             other = 'If they are real and imaginary parts of retarded functions, set quantity="retarded".'
@@ -94,7 +94,9 @@ def _explained(samples: FileSamples, quantity: str | None, *, is_chosen: bool, i
         raise InputError(" ".join(filter(None, parts))) from None
     except Unordered as error:
         levels = "If the rows are levels, each with its own mass, use read_points, --points or a plan's points."
-        raise InputError(f"{error} {_order_advice(samples)} {levels}") from None
+        raise InputError(f"{error} {samples.doubt_of_x or _order_advice(samples)} {levels}") from None
+    if samples.doubt_of_x:
+        note(samples.doubt_of_x)
     is_doubtful = grid.heading or is_clipped or (quantity == "retarded" and _may_be_curves(samples))
     if is_guess and not is_chosen and len(layout.slots) > 2 and _has_a_total(samples):
         note(f"{guess} But one of them is the sum of the others, as a total is. {way_out}")

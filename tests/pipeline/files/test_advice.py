@@ -12,6 +12,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import matquad as mq
+from matquad_pipeline.files.samples import read_moments
 
 ROWS = "0 1\n1 3\n2 1\n"
 
@@ -126,14 +127,26 @@ def test_a_header_that_names_a_later_column_as_the_axis_draws_a_warning(tmp_path
     (path := tmp_path / "levels.csv").write_text("weight,energy\n0.25,1\n0.75,3\n")
     with pytest.warns(mq.MatquadWarning, match="'weight' is taken as x.*columns"):
         mq.read_points(path)
+    (signed := tmp_path / "signed.csv").write_text("weight,energy\n0.25,-1\n0.75,300\n")
+    with pytest.raises(mq.InputError, match=r"semidefinite.*'weight' is taken as x"):
+        mq.read_points(signed)
     levels = mq.read_points(path, columns=["energy", "weight"])
     np.testing.assert_allclose(mq.gauss(levels, 2).scalar(), [[1, 3], [0.25, 0.75]])
 
 
-def test_broken_json_is_named_with_its_place(tmp_path):
-    (path := tmp_path / "rows.json").write_text("[[0, 1],\n[1, 2]\n[2, 1]]")
-    with pytest.raises(mq.InputError, match=r"not valid JSON.*line 3"):
+@pytest.mark.parametrize(("text", "line"), [("[[0, 1],\n[1, 2]\n[2, 1]]", 3), ("// rows\n[\n[0, 1],\n[1, 2]]", 1)])
+def test_broken_json_is_named_with_its_place(tmp_path, text, line):
+    (path := tmp_path / "rows.json").write_text(text)
+    with pytest.raises(mq.InputError, match=rf"not valid JSON.*line {line}"):
         mq.read_table(path)
+
+
+@pytest.mark.parametrize("read", [read_moments, partial(mq.from_operator, B=[1.0, 0.0])], ids=["moments", "operator"])
+@pytest.mark.parametrize("text", ["1 2 3 a\n4 5 6 b\n", "1 2 3 4 5\n" * 3])
+def test_readers_without_columns_do_not_advise_it(save, read, text):
+    with pytest.raises(mq.InputError) as caught:
+        read(save(text))
+    assert not re.search("with columns|set columns|quantity", str(caught.value))
 
 
 def test_a_total_that_was_printed_to_three_digits_is_seen_but_not_two_like_bands(tmp_path):

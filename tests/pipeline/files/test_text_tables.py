@@ -78,7 +78,7 @@ def test_a_doubtful_table_is_refused(save, text, message):
 def test_a_long_table_keeps_its_bits_and_line_numbers(save):
     table = np.random.default_rng(0).normal(size=(30_000, 2))
     text = "x W\n\n" + "".join(f"{x!r} {w!r}\n" for x, w in table.tolist())
-    x, W, _, grid, _ = read_samples(save(text))
+    x, W, _, grid, _, _ = read_samples(save(text))
     assert np.array_equal(np.column_stack([x, W[:, 0, 0]]), table)
     assert grid.where(29_999).endswith("line 30002")
     with pytest.raises(InputError, match="line 30003, column 2"):
