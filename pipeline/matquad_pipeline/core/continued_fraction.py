@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..common.arrays import Array, adjoint, as_numbers, sparse_jacobi
+from ..common.doubt import note
 from ..common.errors import InputError
 from ..common.limits import flag
 from .lead import self_energy
@@ -16,6 +17,8 @@ if TYPE_CHECKING:
 _ENTRIES_AT_ONCE = 2**16
 # A partial fraction that magnifies its couplings this much has swamped the block before it.
 _SWAMPED = 1e4
+# Relative to the blocks: a change from site to site that is no rounding, and one of their spectra that is.
+_TURNED, _SAME_SPECTRA = 1e-6, 1e-11
 
 
 def resolvent(recurrence: "Recurrence", z: ArrayLike, terminator: bool) -> Array:
@@ -25,6 +28,12 @@ def resolvent(recurrence: "Recurrence", z: ArrayLike, terminator: bool) -> Array
     flat = points.ravel().astype(complex if terminator else np.result_type(points, recurrence.E))
     values, step = np.empty((len(flat), p, p), flat.dtype), max(1, _ENTRIES_AT_ONCE // p**2)
     chain = _Chain.of(recurrence, terminator)
+    if terminator and chain.is_turning():
+        note(
+            "The last sites of this recurrence are one site in different bases, as for a lead whose hopping is not "
+            "positive definite. The terminator repeats the last blocks, and so continues another chain. Give the "
+            "lead's own blocks to Recurrence."
+        )
     for start in range(0, len(flat), step):
         some = flat[start : start + step]
         tails = _tails(chain, some) if terminator else np.zeros((len(some), p, p), some.dtype)
@@ -50,6 +59,15 @@ class _Chain(NamedTuple):
         if terminator and (written := recurrence.as_written) and recurrence.has_full_rank:
             return cls(written[0][: recurrence.n], written[1][: recurrence.n], recurrence.ranks)
         return cls(recurrence.E, recurrence.D, recurrence.ranks)
+
+    def is_turning(self) -> bool:
+        """Whether the blocks of the last two sites differ, but have the same spectra."""
+        if min(len(self.E), len(self.D)) < 2:
+            return False
+        E, D = self.E[-2:], self.D[-2:]
+        spectra = np.hstack([np.linalg.eigvalsh(E), np.linalg.svd(D, compute_uv=False)])
+        size, change = np.abs(spectra).max(), max(np.abs(E[1] - E[0]).max(), np.abs(D[1] - D[0]).max())
+        return bool(change > _TURNED * size and np.abs(spectra[1] - spectra[0]).max() < _SAME_SPECTRA * size)
 
 
 def _corners(chain: _Chain, z: Array, tails: Array) -> tuple[Array, Array]:

@@ -132,3 +132,10 @@ def test_the_couplings_of_a_graded_chain_are_never_squared(p):
         g = 1 / (z - d * (g * d))
     chain = mq.Recurrence(np.zeros((201, p, p)), D[:, None, None] * np.eye(p))
     assert chain.resolvent(z) / g == pytest.approx(np.eye(p))
+
+
+def test_a_lead_that_has_lost_its_own_blocks_draws_a_warning(tmp_path):
+    E, T = np.array([[0, 0.3], [0.3, 0.2]]), np.diag([1.0, -1.0])
+    mq.save(mq.gauss(mq.Recurrence([E] * 5, [T] * 5), 4), tmp_path / "lead.npz")
+    with pytest.warns(mq.MatquadWarning, match="continues another chain"):
+        mq.load(tmp_path / "lead.npz").recurrence.resolvent(0.5 + 0.02j, terminator=True)
