@@ -29,6 +29,10 @@ _SHAKES, _BEYOND_SHAKES = 3, 2
 _ROUNDED_NODE, _OF_THE_GAP = 64 * EPS, 1e-7
 # Once the values have given the integral, a rule that has it too is not worth more seconds than this.
 _SOON = 0.5
+# Another rule with the same moments may differ by so many times the error of a Gauss rule that has converged.
+_UNLIKE_RULES = 10
+# A node is fixed this share of the way from an end to the first node. At the end itself, the integrand may be singular.
+_NEAR_THE_END = 1e-3
 # Each step costs products with A, so an operator's integral is confirmed on a smaller rule than others are.
 _MUCH_LARGER_FOR_AN_OPERATOR = (2, 32)
 # What a user's integrand raises where it is not defined.
@@ -180,28 +184,37 @@ class GaussRules:
 def checked_for_other_weights(found: Integral, rule: Rule, task: Task) -> Integral:
     """The integral that this rule gave, with a warning if another weight with the same moments has another.
 
-    A Radau rule is such a weight. Its fixed node lies as far from the Gauss rule's own as it can.
+    Radau rules are such weights. Their fixed nodes lie where the Gauss rule leaves the most mass unresolved.
     """
     if not may_be_indeterminate(rule):
         return found
-    x, (left, right) = rule.nodes, rule.support or (-np.inf, np.inf)
-    heaviest = min(int(rule.log_scales.argmax()), len(x) - 2)
-    ends = (left, x[0]) if left > -np.inf else (x[-1], right) if right < np.inf else x[heaviest : heaviest + 2]
     try:
         with collected():
-            other = radau(rule.recurrence, end=float(np.mean(ends)))
-            gap = _distance(found.value, other.integrate(task.F, task.G, vectorized=task.vectorized))
+            others = [radau(rule.recurrence, end=place) for place in _between_nodes(rule)]
+            values = [other.integrate(task.F, task.G, vectorized=task.vectorized) for other in others]
+        gap = max(_distance(found.value, value) for value in values)
         size = f"by {gap:.0e} or more"
     except (MatquadError, *INTEGRAND_FAILS):
         gap, size = float(np.abs(found.value).max(initial=0)), "by any amount"
-    if gap <= 10 * task.allowed(found.value, max(found.error, _rounding(found.value))):
-        return found
+    widened = found._replace(error=max(found.error, 2 * gap))
+    if gap <= task.allowed(found.value, _UNLIKE_RULES * max(found.error, _rounding(found.value))):
+        return widened
     note(
         f"The Gauss rules of {rule.weight} agree, but cannot determine this integral: its tail is so heavy that other "
         f"weights have the same moments, and their integrals differ {size}. mq.integrate does not rest on moments "
         "if it is given a function, a table or a distribution."
     )
-    return found._replace(error=max(found.error, 2 * gap))
+    return widened
+
+
+def _between_nodes(rule: Rule) -> list[float]:
+    """A place next to a finite end of the support, or else one on each side of the heaviest node."""
+    x, (left, right) = rule.nodes, rule.support or (-np.inf, np.inf)
+    for end, node in ((left, x[0]), (right, x[-1])):
+        if np.isfinite(end):
+            return [float(end + _NEAR_THE_END * (node - end))]
+    heaviest = int(rule.log_scales.argmax())
+    return [float(x[k] / 2 + x[k + 1] / 2) for k in (heaviest - 1, heaviest) if 0 <= k < len(x) - 1]
 
 
 def _sizes(most: int) -> list[int]:

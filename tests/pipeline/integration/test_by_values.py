@@ -117,6 +117,18 @@ def test_stored_rules_say_when_they_cannot_determine_an_integral(tmp_path):
     assert abs(value.item() - 0.5) <= error
 
 
+@pytest.mark.parametrize(
+    ("heavy", "f"),
+    [(stats.lognorm(2), lambda x: np.exp(-x * x)), (stats.johnsonsu(0, 1), lambda x: np.exp(-abs(x) / 10))],
+    ids=["nothing at any node", "on both sides"],
+)
+def test_the_error_of_stored_rules_covers_other_weights_with_their_moments(tmp_path, heavy, f):
+    mq.copy([mq.gauss(law(heavy).named("w"), n) for n in (2, 4, 6, 8, 12)], tmp_path / "rules.zarr")
+    with pytest.warns(mq.MatquadWarning, match="cannot determine"):
+        value, error, _ = mq.open_library(tmp_path / "rules.zarr").integrate("w", f, rtol=1e-2)
+    assert abs(value.item() - heavy.expect(f)) <= error
+
+
 def test_rounded_moments_are_not_an_exhausted_weight():
     with pytest.raises(mq.NotConverged) as caught:
         mq.integrate(mq.from_moments([1 / (k + 1) for k in range(40)]), lambda x: abs(x - 0.3))
