@@ -32,3 +32,18 @@ def test_zero_and_one_are_truth_values():
 def test_a_name_is_text():
     with pytest.raises(mq.InputError, match="cannot name a weight"):
         mq.weight("legendre").named(3)
+
+
+@pytest.mark.parametrize(
+    "call",
+    [
+        lambda: 1e200 * mq.from_points([1], [1e200]) + mq.from_points([2], [1]),
+        lambda: (1e200 * (1e200 * mq.weight("hermite"))).recurrence(2),
+        lambda: mq.composite(1e-200 * (1e-200 * mq.weight("legendre")), [-1, 0, 1]),
+        lambda: mq.integrate(mq.from_function(lambda x: 1e-300, (0, 1)), abs),
+    ],
+    ids=["sum", "recurrence", "composite", "integral"],
+)
+def test_a_mass_beyond_float64_is_refused_without_a_warning_of_numpy(call):
+    with pytest.raises(mq.MatquadError, match=r"Rescale|underflows"):
+        call()

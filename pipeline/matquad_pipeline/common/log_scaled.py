@@ -25,7 +25,8 @@ class Scaled(NamedTuple):
 
     def plain(self) -> Array:
         """The matrices themselves, which may underflow or overflow."""
-        return np.asarray(np.exp(self.logs)[:, None, None] * self.matrices)
+        with np.errstate(over="ignore", invalid="ignore"):
+            return np.asarray(np.exp(self.logs)[:, None, None] * self.matrices)
 
     def squared(self) -> "Scaled":
         """RRᴴ for each matrix R."""

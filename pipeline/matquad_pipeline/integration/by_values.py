@@ -248,7 +248,8 @@ class _Part:
         errors = np.where(is_divisible, checks.max(axis=1, initial=0), checks[:, :-2].max(axis=1, initial=0))
         of_logs = 2 * EPS * np.abs(np.where(moduli > 0, rules.logs, 0)).max(axis=1)
         errors[errors <= (_ROUNDED_CHECK + 4 * of_logs + 10 * rules.noise) * peaks] = 0
-        noise = (np.abs(rules.weights) * roundings).sum(axis=1) + (of_logs + rules.noise) * sizes
+        of_factor = EPS * abs(self._placed.log_factor)
+        noise = (np.abs(rules.weights) * roundings).sum(axis=1) + (of_logs + of_factor + rules.noise) * sizes
         masses = (rules.weights * np.exp(rules.logs) * (np.abs(rules.factors) ** 2).sum(axis=(2, 3))).sum(axis=1)
         if self._irregularity:
             errors = np.maximum(errors, np.where(is_divisible, self._irregularity * masses, 0))

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.polynomial.legendre import legvander
 
 from ...common.arrays import EPS, Array
+from ...common.errors import AccuracyError
 from ...core.parts.density import Density
 from ...core.parts.masses import PointSet
 from ...core.parts.placed import OnIntegers
@@ -129,6 +130,8 @@ class DensityCells(Cells):
         lefts, rights = panels["left"][starts], np.maximum.reduceat(panels["right"], starts)
         is_lost = (panels["faint"] | np.isneginf(panels["log_sizes"])).all(axis=1) & has_mass(panels)
         log_masses = np.where(is_lost | np.isfinite(panels["not_finite_at"]), np.nan, panels["log_masses"].max(axis=1))
+        if not np.isfinite(log_masses).any():
+            raise AccuracyError(f"The values of {density.name} are all about to underflow. Rescale it.")
         counts = np.where(rights - lefts > parts * narrowest(lefts, rights), parts, 1)
         owners, step = (
             np.arange(len(starts)).repeat(counts),

@@ -38,7 +38,7 @@ def composite(weight: Weight, edges: ArrayLike, n: int = 1) -> Weight:
     found: dict[int, list[list[Masses]]] = defaultdict(list)
     with collected() as doubts:
         for term in weight.as_terms():
-            log_factor = math.log(math.prod(term.factors[::-1]))
+            log_factor = sum(map(math.log, term.factors))
             for k, runs in _rules(term.weight, cuts, n):
                 found[k].append([run.times(np.full(len(run.x), log_factor)) for run in runs])
     if messages := list(dict.fromkeys(doubt.message for doubt in doubts)):

@@ -5,6 +5,8 @@ import numbers
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from ...common.arrays import Array, product_error
 from ...common.errors import InputError
 from ...common.log_scaled import Scaled
@@ -42,7 +44,8 @@ class Multiple(Derived):
         return self.weight.block_jacobi(n).times(self.factor)
 
     def _derived(self, inner: Recurrence) -> Recurrence:
-        scale, mass = math.sqrt(self.factor), self.factor * inner.mass
+        with np.errstate(over="ignore"):
+            scale, mass = math.sqrt(self.factor), self.factor * inner.mass
         require_mass(mass, inner.mass_root)
         if rest := inner.remainders:
             rest = rest._replace(mass_root=product_error(scale, inner.mass_root) + scale * rest.mass_root)
@@ -81,6 +84,8 @@ class Multiple(Derived):
 
     def point_masses(self) -> tuple[Array, Array]:
         points, masses = self.weight.checked_point_masses()
+        if self.factor * float(np.abs(masses).max(initial=0)) == math.inf:
+            raise InputError(f"The point masses of {self.name} are beyond the range of float64. Rescale it.")
         return points, self.factor * masses
 
     def breaks(self) -> Array:
