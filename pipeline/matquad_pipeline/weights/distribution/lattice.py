@@ -72,7 +72,10 @@ class Lattice(OwnWeight):
         return points.times(-math.log((run.columns() ** 2).sum())).zeros(n)
 
     def recurrence_seconds(self, n: int) -> float:
-        return 1e-3 + 1e-5 * n if self._description.family in DISCRETE else 0.17 + n * (4e-4 + 2e-7 * n)
+        if self._description.family in DISCRETE:
+            return 1e-3 + 1e-5 * n
+        # A tail that falls as a power is summed over the largest window.
+        return (0.8 if _tail_powers(self._description) else 0.17) + n * (4e-4 + 2e-7 * n)
 
     def as_points(self, window: tuple[float, float] = WHOLE_LINE) -> PointSet | None:
         """The integers in about the window whose probabilities float64 can set beside the largest."""
@@ -155,11 +158,16 @@ def _logs(name: str, description: Description, k: Array) -> Array:
 
 def _degree(name: str, description: Description, n: int) -> int:
     """The highest moment up to 2n that exists, judged by the power as which the probabilities fall."""
-    degree = 2 * n
-    for end, towards in zip(description.support, ("-inf", "+inf"), strict=True):
-        if math.isinf(end) and (power := tail_power(description.logs(np.copysign(_FAR_OUT, end)))) is not None:
-            degree = min(degree, highest_degree(name, n, power, towards))
-    return degree
+    return min((highest_degree(name, n, *tail) for tail in _tail_powers(description)), default=2 * n)
+
+
+def _tail_powers(description: Description) -> list[tuple[float, str]]:
+    """The powers as which the probabilities fall without end, each with the infinity that it goes to."""
+    return [
+        (power, towards)
+        for end, towards in zip(description.support, ("-inf", "+inf"), strict=True)
+        if math.isinf(end) and (power := tail_power(description.logs(np.copysign(_FAR_OUT, end)))) is not None
+    ]
 
 
 def _jacobi(k: Array, logs: Array, n: int, last: bool) -> BlockJacobi:
