@@ -17,7 +17,7 @@ from ..common.log_scaled import Scaled, from_logs, log_abs
 from ..common.rising_precision import doubling, until_agreed
 from ..core.parts.density import Density, Values
 from ..core.recurrence import REFINED, Recurrence, Remainders
-from .classical import Classical, Laguerre, Mass
+from .classical import Classical, Hermite, Laguerre, Mass
 from .closed_forms import MASS_BITS, require_representable
 from .member import Member
 
@@ -25,6 +25,8 @@ from .member import Member
 _AGREEMENT = 1e-24
 _FIRST_BITS, _MOST_BITS = 192, 1536
 _MAX_SECONDS = 1800
+# Beyond this p, the recursion for Hermite's weight on flint is faster than the Lanczos process in double-double.
+_WIDEST_HERMITE = 40
 # A root vector is mass^(1/2) times a vector known to 31 digits, and must keep 13 of them.
 _MAX_ROOT_CONDITION = 1e18
 
@@ -75,17 +77,24 @@ class Exponential(Member):
         return -float(np.logaddexp.reduce(terms + (np.log(sizes) + math.log(2) * exponents)[:, None], axis=None))
 
     def recurrence_seconds(self, n: int) -> float:
+        if self._skips_double_double():
+            return 2 * self._precise_seconds(n, _FIRST_BITS)
         compiled = 1e-4 + n * (1e-5 + 2e-8 * self.p**3 * min(self.p, 32))
         outgrows_double_double = isinstance(self._scalar, Laguerre) and (self.p - 1) * math.log10(n) > 7
         return compiled + (4 * self._precise_seconds(n, 256) if outgrows_double_double else 0)
 
     def _precise_seconds(self, n: int, bits: int) -> float:
-        return (n + 1) * (10 * self.p + 40) * (3e-6 + 3e-8 * self.p**3 * math.sqrt(bits / 192))
+        products = 8 * n + 100 if isinstance(self._scalar, Hermite) else (n + 1) * (10 * self.p + 40)
+        return products * (3e-6 + 3e-8 * self.p**3 * math.sqrt(bits / 192))
+
+    def _skips_double_double(self) -> bool:
+        return isinstance(self._scalar, Hermite) and self.p > _WIDEST_HERMITE
 
     def recurrence(self, n: int) -> Recurrence:
         from ..multiprecision.arithmetic import join_matrix, precision, split_matrix
 
-        E, D = self._in_double_double(n) or self._in_high_precision(n)
+        quick = None if self._skips_double_double() else self._in_double_double(n)
+        E, D = quick or self._in_high_precision(n)
         with precision(MASS_BITS):
             root = join_matrix(D[:, 0])
             mass = root * root.transpose()
@@ -110,7 +119,7 @@ class Exponential(Member):
         return first
 
     def _in_high_precision(self, n: int) -> tuple[Array, Array]:
-        from .exponential_precise import mass_condition, precise_lanczos
+        from .exponential_precise import mass_condition, rounded_blocks
 
         what = f"The recurrence of {self.name} at p = {self.p}, n = {n}"
         if mass_condition(self._scalar, self.p, self._a) > _MAX_ROOT_CONDITION**2:
@@ -125,7 +134,7 @@ class Exponential(Member):
                     f"{what} is so ill-conditioned that it needs {bits} bits or more, which would take about "
                     f"{seconds / 60:,.0f} minutes; the limit is {_MAX_SECONDS // 60}. Reduce n, p or |a|."
                 )
-            return precise_lanczos(self._scalar, n, self.p, self._a, bits)
+            return rounded_blocks(self._scalar, n, self.p, self._a, bits)
 
         precisions = doubling(_FIRST_BITS, _MOST_BITS, guard=32)
         if runs := until_agreed(blocks, lambda rough, fine: _agree(rough.result, fine.result), precisions):

@@ -4,15 +4,15 @@ from collections.abc import Sequence
 from fractions import Fraction
 
 import numpy as np
-from flint import acb_mat, arb, arb_mat
+from flint import acb_mat, arb
 
 from ..core.weight import Weight
-from ..multiprecision.arithmetic import Matrix, Real, identity, real, symmetrised
+from ..multiprecision.arithmetic import Matrix, Real, diagonal_matrix, identity, real, symmetrised
 from ..multiprecision.exact.weight import ExactWeight, spread_of
 from ..multiprecision.jacobi_blocks import JacobiBlocks
 from ..specs.parsing import Spec
 from .classical import Classical, Jacobi
-from .exponential_precise import lanczos_blocks, scalar_coefficients
+from .exponential_precise import precise_blocks, scalar_coefficients
 from .scalars import CHEBYSHEV_KINDS, scalar_and_coupling
 
 _HALF = Fraction(1, 2)
@@ -44,7 +44,7 @@ def _member_blocks(spec: Spec, values: Sequence[Fraction], p: int, n: int) -> Ja
     scalar, a = scalar_and_coupling(spec.family.name, values)
     if p == 1 or a == 0:
         return _diagonal_blocks([scalar] * p, n, spec.normalized)
-    if (found := lanczos_blocks(scalar, n, p, real(a))) is None:
+    if (found := precise_blocks(scalar, n, p, real(a))) is None:
         return None
     E, (root, *D, _) = (list(map(symmetrised, blocks)) for blocks in found)
     return _normalized(JacobiBlocks(root * scalar.mass().sqrt(), E, D), spec.normalized)
@@ -59,12 +59,8 @@ def _member_ends(spec: Spec, values: Sequence[Fraction], p: int, support: tuple[
     return [min(low), max(high)]
 
 
-def _diagonal(entries: Sequence[Real], offset: int = 0) -> Matrix:
-    return arb_mat(np.diag(np.array(entries, object), offset).tolist()).mid()
-
-
 def _beside(entries: Sequence[Real]) -> Matrix:
-    return _diagonal(entries, 1) + _diagonal(entries, -1)
+    return diagonal_matrix(entries, 1) + diagonal_matrix(entries, -1)
 
 
 def _normalized(blocks: JacobiBlocks, is_wanted: bool) -> JacobiBlocks:
@@ -75,13 +71,13 @@ def _normalized(blocks: JacobiBlocks, is_wanted: bool) -> JacobiBlocks:
 
 def _diagonal_blocks(entries: list[Classical], n: int, normalized: bool) -> JacobiBlocks:
     scalars = {entry: scalar_coefficients(entry, n) for entry in set(entries)}
-    E, D = ([_diagonal([scalars[entry][part][k] for entry in entries]) for k in range(n)] for part in (0, 1))
-    return JacobiBlocks(_diagonal([1 if normalized else entry.mass().sqrt() for entry in entries]), E, D[:-1])
+    E, D = ([diagonal_matrix([scalars[entry][part][k] for entry in entries]) for k in range(n)] for part in (0, 1))
+    return JacobiBlocks(diagonal_matrix([1 if normalized else entry.mass().sqrt() for entry in entries]), E, D[:-1])
 
 
 def _constant_blocks(p: int, a: Fraction, b: Fraction) -> tuple[Matrix, Matrix]:
     steps = [real(b * j / max(p - 1, 1)) for j in range(1 - p, p, 2)]
-    return identity(p) + _beside([real(a)] * (p - 1)), _diagonal(steps)
+    return identity(p) + _beside([real(a)] * (p - 1)), diagonal_matrix(steps)
 
 
 def _gegenbauer_blocks(p: int, n: int, nu: Fraction) -> JacobiBlocks:
@@ -100,5 +96,5 @@ def _gegenbauer_blocks(p: int, n: int, nu: Fraction) -> JacobiBlocks:
         return real(above / (4 * left * right * (left + 1) * (right + 1))).sqrt()
 
     E = [_beside([beside(k, j) for j in range(1, p)]) for k in range(n)]
-    D = [_diagonal([coupling(k, j) for j in range(p)]) for k in range(n - 1)]
-    return JacobiBlocks(_diagonal([mass.sqrt() for mass in masses]), E, D)
+    D = [diagonal_matrix([coupling(k, j) for j in range(p)]) for k in range(n - 1)]
+    return JacobiBlocks(diagonal_matrix([mass.sqrt() for mass in masses]), E, D)

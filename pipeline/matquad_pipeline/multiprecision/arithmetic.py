@@ -5,7 +5,7 @@ is measured instead by running twice.
 """
 
 import threading
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from fractions import Fraction
 from typing import Any, TypeAlias
@@ -69,6 +69,15 @@ def norm(matrix: Matrix) -> Real:
 def identity(p: int) -> Matrix:
     """The p×p identity."""
     return arb_mat(p, p, 1)
+
+
+def diagonal_matrix(entries: Sequence[Real], offset: int = 0) -> Matrix:
+    """As `numpy.diag`."""
+    order = len(entries) + abs(offset)
+    matrix = arb_mat(order, order)
+    for i, entry in enumerate(entries):
+        matrix[i + max(-offset, 0), i + max(offset, 0)] = entry
+    return matrix.mid()
 
 
 def square_roots(G: Matrix) -> tuple[Matrix, Matrix] | None:
