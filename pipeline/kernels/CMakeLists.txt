@@ -36,6 +36,7 @@ add_library(
 set(WITH_LANES
   arithmetic/samples.cpp
   assembly/resolvent.cpp
+  eigensolver/band.cpp
   eigensolver/inertia.cpp
   eigensolver/merge.cpp
   eigensolver/multipole.cpp

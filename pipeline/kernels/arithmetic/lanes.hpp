@@ -110,6 +110,10 @@ struct LanesOf<std::index_sequence<R...>> {
 using Lanes = LanesOf<std::make_index_sequence<LANES / registers::WIDTH>>;
 using Mask = Lanes::Mask;
 
+/// The same with fewer numbers, if they fill whole registers.
+template <Index COUNT>
+using SomeLanes = LanesOf<std::make_index_sequence<COUNT / registers::WIDTH>>;
+
 /// The eight numbers that start at an entry of an array.
 MATQUAD_INLINE Lanes load(const double& first) { return Lanes::load(&first); }
 MATQUAD_INLINE void store(double& first, Lanes x) { x.store(&first); }
@@ -122,6 +126,10 @@ MATQUAD_INLINE Lanes larger(Lanes a, Lanes b) { return where(a < b, b, a); }
 
 /// The sum over the lanes, taken pairwise.
 MATQUAD_INLINE double total(Lanes x) { return ((x[0] + x[1]) + (x[2] + x[3])) + ((x[4] + x[5]) + (x[6] + x[7])); }
+template <class Sequence, class = std::enable_if_t<sizeof(LanesOf<Sequence>) == 4 * sizeof(double)>>
+MATQUAD_INLINE double total(LanesOf<Sequence> x) {
+    return (x[0] + x[1]) + (x[2] + x[3]);
+}
 
 MATQUAD_INLINE bool holds(Mask mask, Index lane) { return where(mask, 1.0, 0.0)[lane] != 0; }
 
@@ -139,11 +147,8 @@ MATQUAD_INLINE Lanes by_lane(Function f) {
     return load(numbers[0]);
 }
 
-/// 0, 1, …, 7.
-MATQUAD_INLINE Lanes counting() {
-    static constexpr std::array<double, LANES> NUMBERS = {0, 1, 2, 3, 4, 5, 6, 7};
-    return load(NUMBERS[0]);
-}
+inline constexpr std::array<double, LANES> FIRST_NUMBERS = {0, 1, 2, 3, 4, 5, 6, 7};
+MATQUAD_INLINE Lanes counting() { return load(FIRST_NUMBERS[0]); }
 
 /// Start to bring something into the cache.
 MATQUAD_INLINE void prefetch([[maybe_unused]] const Lanes& x) {

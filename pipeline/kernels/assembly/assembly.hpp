@@ -46,10 +46,11 @@ enum Flaw : std::uint8_t { SOUND, MISCOUNTED, UNEVEN, NOT_FINITE, UNORDERED };
 Flaw flaw_in_form(In<1> nodes, Indices multiplicities, In<1> log_scales, In<1> root_vectors, Index p, Index order);
 
 /// The error in Σx = trace J and Σx² = trace J², relative to the largest node. These see a node however small its
-/// weight. E and D are in real form, which has each zero so many times: once if they are real, or else twice.
-double trace_error(In<1> nodes, Indices multiplicities, In<3> E, In<3> D, Index copies);
+/// weight. A complex entry of E or D takes two columns.
+double trace_error(In<1> nodes, Indices multiplicities, In<3> E, In<3> D);
 
-/// How far Σ Λᵢ/(z − xᵢ) is from root [(z − J)⁻¹]₀₀ rootᵀ, at eight z close to the nodes. All is in real form.
+/// How far Σ Λᵢ/(z − xᵢ) is from root [(z − J)⁻¹]₀₀ rootᴴ, at eight z close to the nodes. The matrices are all real,
+/// or else all complex.
 double resolvent_error(In<1> nodes, In<3> weights, In<3> E, In<3> D, In<2> root);
 
 }  // namespace self_check

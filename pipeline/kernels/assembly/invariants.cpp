@@ -41,17 +41,17 @@ Flaw flaw_in_form(In<1> nodes, Indices multiplicities, In<1> log_scales, In<1> r
     return SOUND;
 }
 
-double trace_error(In<1> nodes, Indices multiplicities, In<3> E, In<3> D, Index copies) {
-    const Index n = E.size(), p = E.shape(1);
+double trace_error(In<1> nodes, Indices multiplicities, In<3> E, In<3> D) {
+    const Index n = E.size(), p = E.shape(1), parts = E.shape(2) / p;
     const double unit = binary_unit(worse(-nodes[0], nodes[nodes.size() - 1]));
     CompensatedSum first, second;
     for (Index i = 0; i < nodes.size(); ++i) {
-        const double x = unit * nodes[i], count = as_float(copies) * as_float(multiplicities[i]);
+        const double x = unit * nodes[i], count = as_float(multiplicities[i]);
         first.add(count * x);
         second.add(count * x * x);
     }
     for (Index i = 0; i < p; ++i) {
-        for (Index k = 0; k < n; ++k) first.add(-unit * E(k, i, i));
+        for (Index k = 0; k < n; ++k) first.add(-unit * E(k, i, parts * i));
     }
     const In<1> diagonal = E.flat(), beside = D.slice(0, n - 1).flat();
     for (Index i = 0; i < diagonal.size(); ++i) {
@@ -59,7 +59,7 @@ double trace_error(In<1> nodes, Indices multiplicities, In<3> E, In<3> D, Index 
         second.add(-(e * e + 2 * d * d));
     }
     // A shift δ of one node changes Σx² by up to 2δ.
-    return worse(abs(first.value()), abs(second.value()) / 2) / as_float(copies);
+    return worse(abs(first.value()), abs(second.value()) / 2);
 }
 
 }  // namespace matquad::self_check

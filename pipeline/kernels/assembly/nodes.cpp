@@ -25,6 +25,12 @@ Complex conjugate(Complex x) { return std::conj(x); }
 double square(double x) { return x * x; }
 double square(Complex x) { return x.real() * x.real() + x.imag() * x.imag(); }
 
+/// a times the conjugate of b. The product of std::complex would look for infinities each time.
+double times_conjugate(double a, double b) { return a * b; }
+Complex times_conjugate(Complex a, Complex b) {
+    return {a.real() * b.real() + a.imag() * b.imag(), a.imag() * b.real() - a.real() * b.imag()};
+}
+
 /// x, with −0 as 0.
 template <class T>
 T unsigned_zero(T x) {
@@ -112,7 +118,7 @@ void form_weight(View<T, 2> V, double size, Index exponent, View<T, 2> weight) {
         for (Index a = 0; a < p; ++a) {
             const T entry = V(j, a);
             if (entry == T{}) continue;
-            for (Index b = 0; b < p; ++b) weight(a, b) += entry * conjugate(V(j, b));
+            for (Index b = 0; b < p; ++b) weight(a, b) += times_conjugate(entry, V(j, b));
         }
     }
     double largest = 0, trace = 0;

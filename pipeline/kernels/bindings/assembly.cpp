@@ -44,19 +44,22 @@ int flaw_in_form(In<1> places, Indices counts, In<1> log_scales, In<1> root_vect
     return run(self_check::flaw_in_form, places, counts, log_scales, root_vectors, p, order);
 }
 
-double trace_error(In<1> places, Indices counts, In<3> E, In<3> D, Index copies) {
+template <class T>
+double trace_error(In<1> places, Indices counts, View<const T, 3> E, View<const T, 3> D) {
     require(places.size() > 0, "There must be a node");
     require_shape("multiplicities", counts, places.shape());
     sizes_of_blocks(E, D);
-    return run(self_check::trace_error, places, counts, E, D, copies);
+    return run(self_check::trace_error, places, counts, floats_of(E), floats_of(D));
 }
 
-double resolvent_error(In<1> places, In<3> weights, In<3> E, In<3> D, In<2> root) {
+template <class T>
+double resolvent_error(In<1> places, View<const T, 3> weights, View<const T, 3> E, View<const T, 3> D,
+                       View<const T, 2> root) {
     require(places.size() > 0, "There must be a node");
     const Index p = sizes_of_blocks(E, D).second;
     require_shape("weights", weights, {places.size(), p, p});
     require_shape("root", root, {p, p});
-    return run(self_check::resolvent_error, places, weights, E, D, root);
+    return run(self_check::resolvent_error, places, floats_of(weights), floats_of(E), floats_of(D), floats_of(root));
 }
 
 }  // namespace
@@ -66,8 +69,10 @@ void define_assembly(nb::module_& module) {
     module.def("matrix_nodes", matrix_nodes<double>);
     module.def("matrix_nodes", matrix_nodes<Complex>);
     module.def("flaw_in_form", flaw_in_form);
-    module.def("trace_error", trace_error);
-    module.def("resolvent_error", resolvent_error);
+    module.def("trace_error", trace_error<double>);
+    module.def("trace_error", trace_error<Complex>);
+    module.def("resolvent_error", resolvent_error<double>);
+    module.def("resolvent_error", resolvent_error<Complex>);
     module.attr("MISCOUNTED") = int{self_check::MISCOUNTED};
     module.attr("UNEVEN") = int{self_check::UNEVEN};
     module.attr("NOT_FINITE") = int{self_check::NOT_FINITE};

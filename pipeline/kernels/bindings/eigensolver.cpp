@@ -45,22 +45,15 @@ void require_columns(Out<2> rows, Index heads, Index more) {
     require(0 <= heads && heads <= rows.shape(1) - more, "rows has too few columns");
 }
 
-nb::object tridiagonalise(In<3> E, In<3> D, Indices cuts, Index width, Out<2> rows) {
+template <class T>
+void solve_pieces(View<const T, 3> E, View<const T, 3> D, Indices cuts, bool with_last, Out<2> values, Out<2> rows) {
+    constexpr Index PARTS = sizeof(T) / sizeof(double);
     const auto [n, p] = sizes_of_blocks(E, D);
+    require_shape("values", values, {2, n * p});
     require_shape("rows", rows, {n * p, rows.shape(1)});
-    require_columns(rows, width, 0);
-    require(width <= 2 * p, "width must be at most 2p");
-    const Result<double, 2> bands(2, n * p);
-    run(tridiagonal::tridiagonalise, E, D, ascending_indices("cuts", cuts, 1, n), width, bands, rows);
-    return bands.array;
-}
-
-void solve_tridiagonals(In<2> bands, Indices bounds, Index heads, Out<2> values, Out<2> rows) {
-    require_shape("bands", bands, {2, rows.size()});
-    require_shape("values", values, {2, rows.size()});
-    require_columns(rows, heads, 2);
-    run(tridiagonal::solve_tridiagonals, bands, ascending_indices("bounds", bounds, 1, rows.size()), heads, values[0],
-        rows);
+    require_columns(rows, (with_last ? 2 : 1) * PARTS * p, 3);
+    run(band::solve_pieces, floats_of(E), floats_of(D), PARTS, ascending_indices("cuts", cuts, 1, n), with_last,
+        Split<double, 1>(values), rows);
 }
 
 void merge_pieces(Out<2> values, Out<2> rows, Indices bounds, In<3> factors, Index parts, Index heads, Index end) {
@@ -91,8 +84,8 @@ void define_eigensolver(nb::module_& module) {
     module.def("standardise", standardise<double>);
     module.def("standardise", standardise<Complex>);
     module.def("normalise", normalise);
-    module.def("tridiagonalise", tridiagonalise);
-    module.def("solve_tridiagonals", solve_tridiagonals);
+    module.def("solve_pieces", solve_pieces<double>);
+    module.def("solve_pieces", solve_pieces<Complex>);
     module.def("merge_pieces", merge_pieces);
     module.def("sturm_levels", sturm_levels);
     module.attr("LANES") = LANES;

@@ -53,6 +53,14 @@ class Result : public View<T, N> {
     }
 };
 
+/// As array.view(float): a complex entry takes two columns.
+template <class T, int N>
+In<N> floats_of(View<const T, N> array) {
+    std::array<Index, N> shape = array.shape();
+    shape.back() *= sizeof(T) / sizeof(double);
+    return {reinterpret_cast<const double*>(array.data()), shape};
+}
+
 template <class T>
 Result<T, 1> result_of(const std::vector<T>& values) {
     Result<T, 1> result(static_cast<Index>(values.size()));

@@ -13,14 +13,14 @@ RootVectors root_vectors_of(Out<1> values, Out<2> vectors, View<Index, 1> expone
     return {values, vectors, exponents};
 }
 
-nb::tuple judge(In<1> values, In<1> scales, In<2> heads, In<2> mass_root, double crowd, double small) {
+nb::tuple judge(In<1> values, In<1> scales, In<2> heads, In<2> mass_root, double growth, double crowd, double small) {
     const Index p = mass_root.size();
     require(values.size() > 0, "There must be a zero");
     require_shape("scales", scales, values.shape());
     require_shape("mass_root", mass_root, {p, p});
     require_shape("heads", heads, {values.size(), std::max(heads.shape(1), p)});
     const Result<double, 2> vectors(values.size(), p);
-    const mixing::Doubtful found = run(mixing::judge, values, scales, heads, mass_root, crowd, small, vectors);
+    const mixing::Doubtful found = run(mixing::judge, values, scales, heads, mass_root, growth, crowd, small, vectors);
     return nb::make_tuple(vectors.array, result_of(found.singles).array, result_of(found.rooms).array,
                           result_of(found.clustered).array);
 }

@@ -11,6 +11,8 @@ namespace matquad {
 
 /// Couplings below this are dropped. The matrix has been scaled to a norm near 1.
 constexpr double NEGLIGIBLE = EPS / 8;
+/// A complex entry below this is not made real: it will be dropped, and its phase is not accurate.
+constexpr double SMALLEST_WITH_PHASE = 1e-150;
 
 namespace scaling {
 
@@ -37,15 +39,20 @@ void normalise(In<1> values, Out<2> vectors, View<Index, 1> exponents, Units uni
 
 }  // namespace scaling
 
+namespace band {
+
+/// Ascending eigenvalues of each piece of blocks between two `cuts`, by way of a tridiagonal matrix.
+/// `rows` starts as zeros, and gets the first block of each eigenvector and then, `with_last`, its last block. It needs
+/// three more columns to work in. E and D have `parts` floats for each entry, as has `rows`: 1, or 2 for complex ones.
+void solve_pieces(In<3> E, In<3> D, Index parts, Indices cuts, bool with_last, Split<double, 1> values, Out<2> rows);
+
+}  // namespace band
+
 namespace tridiagonal {
 
-/// Reduce each piece of blocks between two `cuts` to a diagonal bands[0], with the entries bands[1] ≥ 0 beside it.
-/// The first `width` ≤ 2p columns of `rows` get the first block of each new basis vector, and then its last block.
-void tridiagonalise(In<3> E, In<3> D, Indices cuts, Index width, Out<2> bands, Out<2> rows);
-
-/// Ascending eigenvalues of the pieces between `bounds`, each with the entries at its cuts taken from its diagonal.
-/// The first `heads` columns of `rows` are carried along, and the next two get each vector's first and last component.
-void solve_tridiagonals(In<2> bands, Indices bounds, Index heads, Out<1> values, Out<2> rows);
+/// Ascending eigenvalues of the matrix with this diagonal, and entries ≥ 0 beside it. The first `heads` columns of
+/// `rows` are carried along, and the next three are work space, which must start as zeros.
+void solve(In<1> diagonal, In<1> beside, Index heads, Split<double, 1> values, Out<2> rows);
 
 }  // namespace tridiagonal
 

@@ -14,9 +14,6 @@ namespace {
 using multipole::Box;
 using multipole::distance;
 
-/// A complex entry below this is left as it is: it will be deflated, and its phase is not accurate.
-constexpr double SMALLEST_WITH_PHASE = 1e-150;
-
 /// The eigenvalues of a piece in ascending order, each with its row.
 struct Eigenpairs {
     Split<double, 1> values;

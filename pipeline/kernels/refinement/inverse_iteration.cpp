@@ -13,6 +13,8 @@ namespace {
 
 /// Enough where a cluster is only a little narrower than the gap around it. Most take three.
 constexpr Index MAX_ITERATIONS = 120;
+/// Once changes are below the first number, they fall steadily. If so many in a row do not, they are rounding.
+constexpr double NEARLY_SETTLED = 1e-3, MOST_IDLE = 3;
 /// A block is lifted back to 1 once it is below the first size. Below the second it is as good as zero.
 constexpr double SMALL_BLOCK = 0x1p-100, EMPTY_BLOCK = 1e-290;
 /// The body of a vector begins where it reaches this share of its mean size.
@@ -33,34 +35,34 @@ struct Vectors {
     Vectors(Index m, Index n, Index p) : Y(m, n, p), lifts(n), counted(n) {}
 };
 
-/// An entry (j, l) of a window of two blocks, less what the first block's pivots before row j take from it.
-/// U holds that block's rows, and R the transpose of its ΔU.
-DoubleLanes less_pivots(const DoubleLanes& entry, View<DoubleLanes, 2> U, View<DoubleLanes, 2> R, Index j, Index l) {
-    DoubleLanes sum = -entry;
-    for (Index i = 0; i < min(j, U.size()); ++i) sum = add_term(U(i, j), R(l, i), sum);
-    return -finished(sum);
-}
-
 /// J − σ = UᵀΔU. R (2p, p) is work space, and so is S (p, p), for the Schur complement that reaches a block.
 void factor(BlockJacobi J, Lanes shifts, Factor U, View<DoubleLanes, 2> R, View<DoubleLanes, 2> S) {
     const Index n = J.n(), p = J.p();
     const Lanes least = LEAST_PIVOT_SHARE * abs(shifts) + LEAST_PIVOT;
+    const Array<Index, 1> tops = tops_of(J);
+    // An entry (j, l) of a window of two blocks, less what the first block's pivots before row j take from it.
+    // `rows` holds that block's U, and R the transpose of its ΔU.
+    const auto less_pivots = [&](const DoubleLanes& entry, View<DoubleLanes, 2> rows, Index j, Index l) {
+        DoubleLanes sum = -entry;
+        for (Index i = tops[l]; i < min(j, p); ++i) sum = add_term(rows(i, j), R(l, i), sum);
+        return -finished(sum);
+    };
     for (Index k = 0; k < n; ++k) {
         for (Index j = 0; j < p; ++j) {
             for (Index l = j; l < p; ++l) {
                 DoubleLanes entry = get(J.E, k, j, l);
                 if (j == l) entry = entry - shifts;
-                S(j, l) = k > 0 ? less_pivots(entry, U[k - 1], R, p + j, p + l) : entry;
+                S(j, l) = k > 0 ? less_pivots(entry, U[k - 1], p + j, p + l) : entry;
             }
         }
         const Index columns = k + 1 < n ? 2 * p : p;
         for (Index j = 0; j < p; ++j) {
             allow_interrupt(100 * p * p);
-            const DoubleLanes pivot = less_pivots(S(j, j), U[k], R, j, j);
+            const DoubleLanes pivot = less_pivots(S(j, j), U[k], j, j);
             const DoubleLanes inverse = 1.0 / DoubleLanes(where(abs(pivot.hi) > least, pivot.hi, least), pivot.lo);
             U(k, j, j) = inverse;
             for (Index l = j + 1; l < columns; ++l) {
-                R(l, j) = less_pivots(l < p ? S(j, l) : DoubleLanes(get(J.D, k, j, l - p)), U[k], R, j, l);
+                R(l, j) = less_pivots(l < p ? S(j, l) : DoubleLanes(get(J.D, k, j, l - p)), U[k], j, l);
                 U(k, j, l) = R(l, j) * inverse;
             }
         }
@@ -299,12 +301,14 @@ void refine_clusters(BlockJacobi J, Split<const double, 2> mass_root, Index part
         solve(false);
         clear_head(vectors);
 
-        Lanes change = INFINITE;
+        Lanes change = INFINITE, least = INFINITE, idle = 0.0;
         for (Index iteration = 1; iteration < MAX_ITERATIONS; ++iteration) {
             solve(iteration == 1);
             form_heads(vectors.Y, mass_root, heads);
             change = update_weight(heads, weight);
-            if (iteration > 1 && !anywhere(change > settled)) break;
+            idle = where((change < least) | (change > NEARLY_SETTLED), 0.0, idle + 1.0);
+            least = where(change < least, change, least);
+            if (iteration > 1 && !anywhere((change > settled) & (idle < MOST_IDLE))) break;
         }
         scatter(change, found.changes.slice(first, last));
         take_heads(vectors, heads, found.heads.slice(first, last), found.exponents.slice(first, last));

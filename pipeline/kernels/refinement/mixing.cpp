@@ -38,21 +38,26 @@ using Clusters = View<const Cluster, 1>;
 /// cancels.
 bool form_root_vectors(In<2> heads, In<2> mass_root, Out<2> vectors, Out<1> traces) {
     const Index p = mass_root.size();
+    const Array<double, 2> columns(p, p);
+    const Array<double, 1> largest(p);
+    for (Index a = 0; a < p; ++a) {
+        for (Index b = 0; b < p; ++b) {
+            columns(b, a) = mass_root(a, b);
+            largest[b] = max(largest[b], abs(mass_root(a, b)));
+        }
+    }
     bool cancels = false;
     for (Index i = 0; i < heads.size(); ++i) {
         allow_interrupt(p * p);
+        const Out<1> vector = vectors[i];
+        vector.fill(0);
         double largest_term = 0, trace = 0;
-        for (Index a = 0; a < p; ++a) {
-            double sum = 0, largest_in_row = 0;
-            for (Index b = 0; b < p; ++b) {
-                const double term = mass_root(a, b) * heads(i, b);
-                sum += term;
-                largest_in_row = max(largest_in_row, abs(term));
-            }
-            vectors(i, a) = sum;
-            trace += sum * sum;
-            largest_term = max(largest_term, largest_in_row);
+        for (Index b = 0; b < p; ++b) {
+            const double head = heads(i, b);
+            for (Index a = 0; a < p; ++a) vector[a] += columns(b, a) * head;
+            largest_term = max(largest_term, largest[b] * abs(head));
         }
+        for (const double entry : vector) trace += entry * entry;
         traces[i] = trace;
         cancels = cancels || trace < CANCELLED * largest_term * largest_term;
     }
@@ -111,10 +116,10 @@ double neighbour_pull(Clusters clusters, Index i, double closest) {
 }
 
 /// The estimated error in the root vectors of cluster c.
-double vector_error(Clusters clusters, Index c, double closest) {
+double vector_error(Clusters clusters, Index c, double closest, double rounding) {
     // The square of this is what a close neighbour takes, however small its own weight.
-    const double turn = NOISE * EPS / max(room_around(clusters, c), closest);
-    return EPS * (neighbour_pull(clusters, c, closest) + NOISE) + sqrt(clusters[c].mass) * (turn * turn);
+    const double turn = NOISE * rounding / max(room_around(clusters, c), closest);
+    return rounding * (neighbour_pull(clusters, c, closest) + NOISE) + sqrt(clusters[c].mass) * (turn * turn);
 }
 
 /// The mass within a distance of each cluster in turn.
@@ -136,15 +141,16 @@ class MassNearby {
 };
 
 /// The solver mixes the weights within a cluster, and with those of a neighbour that is closer than its own ends.
-bool is_mixed(Clusters clusters, Index c) {
+bool is_mixed(Clusters clusters, Index c, double growth) {
     const double width = clusters[c].right - clusters[c].left, members = as_float(clusters[c].last - clusters[c].first);
     const bool is_affordable = members * members * as_float(clusters.size()) < MAX_MIXED_WORK;
-    return (width > ONE_NODE && is_affordable) || width > room_around(clusters, c) / 2;
+    return (width > growth * ONE_NODE && is_affordable) || width > room_around(clusters, c) / 2;
 }
 
 }  // namespace
 
-Doubtful judge(In<1> values, In<1> scales, In<2> heads, In<2> mass_root, double crowd, double small, Out<2> vectors) {
+Doubtful judge(In<1> values, In<1> scales, In<2> heads, In<2> mass_root, double growth, double crowd, double small,
+               Out<2> vectors) {
     const Array<double, 1> traces(values.size());
     const bool cancels = form_root_vectors(heads, mass_root, vectors, traces);
     const Array<Cluster, 1> room(values.size());
@@ -156,13 +162,13 @@ Doubtful judge(In<1> values, In<1> scales, In<2> heads, In<2> mass_root, double 
     for (Index c = 0; c < clusters.size(); ++c) {
         allow_interrupt(100);
         const Cluster& cluster = clusters[c];
-        const double error = vector_error(clusters, c, closest), own = sqrt(cluster.mass);
+        const double error = vector_error(clusters, c, closest, growth * EPS), own = sqrt(cluster.mass);
         bool is_doubtful = false;
         if (crowd != 0) {
             is_doubtful = error > TOLERANCE * sqrt(nearby.of(c));
         } else {
             const bool is_inaccurate = error > TOLERANCE * own || error * own > MASS_TOLERANCE * whole;
-            is_doubtful = is_inaccurate || cancels || is_mixed(clusters, c);
+            is_doubtful = is_inaccurate || cancels || is_mixed(clusters, c, growth);
         }
         // The solver gives zeros for a vector that is below its rounding.
         for (Index i = cluster.first; i < cluster.last; ++i) {

@@ -31,6 +31,8 @@ constexpr double LEAST_PIVOT_SHARE = 1e-20, LEAST_PIVOT = 1e-300;
 constexpr double SMALLEST_ROOT = 1e-130, LARGEST_SQUARE = 1e300;
 /// The largest n·p² whose work stays in the cache, and how many blocks ahead a larger one is fetched.
 constexpr Index CACHED = 20'000, AHEAD = 8;
+/// Wider blocks would be gone from the cache again before their turn.
+constexpr Index WIDEST_FETCHED = 8;
 
 struct Entry {
     double hi, lo, size;
@@ -84,10 +86,16 @@ class Iteration {
           Y_(n_ + 2, p_),
           W_(n_ + 2, p_),
           scales_(n_ + 1),
-          R_(2 * p_, p_),
+          R_(2 * p_, p_ % 8 == 0 ? p_ + 1 : p_),
+          factors_(p_, 2),
+          tops_(tops_of(J)),
           S_(p_, p_),
           near_(3 * p_),
-          root_(p_) {}
+          root_(p_),
+          start_(p_) {
+        // Neither a symmetry nor a rapid change of sign can make an eigenvector miss such a b.
+        for (Index j = 0; j < p_; ++j) start_[j] = std::sin(as_float((j + 1) * (j + 1)));
+    }
 
     /// Fill in U. Returns the most that a pivot adds to a later entry, by which rounding is magnified.
     Lanes factor(Lanes shifts) {
@@ -99,25 +107,35 @@ class Iteration {
             const View<Lanes, 2> U = U_[k];
             const View<Entry, 2> band = band_[k];
             schur_complement(k, shifts);
+            const auto entry_at = [&](Index j, Index l) { return l < p ? S(j, l) : band(j, p + l).hi; };
+            const auto keep = [&](Index j, Index l, Lanes entry) { R(l, j) = entry; };
             for (Index j = 0; j < p; ++j) {
                 if (P == 0) allow_interrupt(p * p);
                 fetch(k + AHEAD, j);
-                const auto entry_at = [&](Index l) { return l < p ? S(j, l) : band(j, p + l).hi; };
-                less_pivots(entry_at, [&](Index l, Lanes entry) { R(l, j) = entry; }, U, j, j, j, 2 * p);
+                if (j % 2 == 0) {
+                    less_pivots(entry_at, keep, U, j, min(j + 1, p - 1), j);
+                } else {  // This row was made with the one before, and lacks only the share of that.
+                    for (Index l = j; l < 2 * p; ++l) R(l, j) = fma(-U(j - 1, j), R(l, j - 1), R(l, j));
+                }
                 const Lanes inverse = U(j, j) = 1.0 / where(abs(R(j, j)) > least, R(j, j), least);
                 for (Index l = j + 1; l < 2 * p; ++l) {
-                    const Lanes entry = R(l, j);
-                    growth = larger(growth, abs(entry * entry * inverse));
-                    U(j, l) = entry * inverse;
+                    const Lanes entry = R(l, j), ratio = U(j, l) = entry * inverse;
+                    growth = larger(growth, abs(entry * ratio));
                 }
             }
         }
         return growth;
     }
 
-    /// y = U⁻¹Δ⁻¹b, for a b that is zero outside the last block. This chooses the lifts.
+    /// y = (J − σ)⁻¹b, for a b that is zero outside the last block. This chooses the lifts.
     void first_vector() {
         const Index p = block_size();
+        const View<Lanes, 1> last = Y_[n_];
+        for (Index j = 0; j < p; ++j) {  // U⁻ᵀb
+            Lanes value = start_[j];
+            for (Index i = 0; i < j; ++i) value = fma(-U_(n_ - 1, i, j), last[i], value);
+            last[j] = value;
+        }
         Lanes size = 1.0, square = 1.0;
         for (Index k = n_ - 1; k >= 0; --k) {
             const View<Lanes, 2> U = U_[k];
@@ -132,8 +150,7 @@ class Iteration {
                 fetch(k - AHEAD, i);
                 Lanes value = 0.0;
                 for (Index j = 0; j < p; ++j) value = fma(-U(i, p + j), next[j], value);
-                // The entries of b are in irrational ratios, so that no symmetry makes an eigenvector miss it.
-                value = k < n_ - 1 ? value * lift : U(i, i) * sqrt(as_float(i + 2));
+                value = k < n_ - 1 ? value * lift : U(i, i) * y[i];
                 for (Index j = p - 1; j > i; --j) value = fma(-U(i, j), y[j], value);
                 y[i] = value;
                 size = larger(size, abs(value));
@@ -164,41 +181,50 @@ class Iteration {
     /// Ask for row j of block k ahead of time, since the sweeps over a long matrix would wait for memory.
     MATQUAD_INLINE void fetch(Index k, Index j) const {
         const Index p = block_size();
-        if (n_ * p * p <= CACHED || k < 0 || k >= n_) return;
+        if (n_ * p * p <= CACHED || p > WIDEST_FETCHED || k < 0 || k >= n_) return;
         for (Index l = j; l < 2 * p; ++l) prefetch(U_(k, j, l));
         prefetch(Y_(k + 1, j));
         prefetch(W_(k + 1, j).r);
         prefetch(W_(k + 1, j).y);
     }
 
-    /// For l from `first` to `last` − 1: keep(l, entry_at(l) − Σᵢ U(i, j) R(l, i)), over so many pivots i.
-    /// Two sums are made at once, since each alone would wait for its own additions.
+    /// keep(j, l, entry_at(j, l) − Σᵢ U(i, j) R(l, i)) over so many pivots i, for j = `upper` and `lower` and all l
+    /// from `upper` on. Two rows and two columns at a time keep the processor's arithmetic as busy as its loads.
     template <class Get, class Keep>
-    MATQUAD_INLINE void less_pivots(Get entry_at, Keep keep, View<Lanes, 2> U, Index j, Index pivots, Index first,
-                                    Index last) const {
-        const View<Lanes, 2> R = R_;
-        for (Index l = first; l < last; l += 2) {
-            const Index next = min(l + 1, last - 1);
-            Lanes one = entry_at(l), other = entry_at(next);
-            for (Index i = 0; i < pivots; ++i) {
-                const Lanes factor = -U(i, j);
-                one = fma(factor, R(l, i), one);
-                other = fma(factor, R(next, i), other);
+    MATQUAD_INLINE void less_pivots(Get entry_at, Keep keep, View<Lanes, 2> U, Index upper, Index lower,
+                                    Index pivots) const {
+        const View<Lanes, 2> R = R_, factors = factors_;
+        for (Index i = 0; i < pivots; ++i) {
+            factors(i, 0) = -U(i, upper);
+            factors(i, 1) = -U(i, lower);
+        }
+        for (Index left = upper; left < 2 * block_size(); left += 2) {
+            const Index right = min(left + 1, 2 * block_size() - 1);
+            Lanes a = entry_at(upper, left), b = entry_at(upper, right);
+            Lanes c = entry_at(lower, left), d = entry_at(lower, right);
+            for (Index i = P > 0 ? 0 : tops_[left]; i < pivots; ++i) {
+                const Lanes above = factors(i, 0), below = factors(i, 1), one = R(left, i), other = R(right, i);
+                a = fma(above, one, a);
+                b = fma(above, other, b);
+                c = fma(below, one, c);
+                d = fma(below, other, d);
             }
-            keep(l, one);
-            keep(next, other);
+            keep(upper, left, a);
+            keep(upper, right, b);
+            keep(lower, left, c);
+            keep(lower, right, d);
         }
     }
 
-    /// S = Eₖ − σ, less what the pivots of block k − 1 take from it. To those it is in the columns from p on.
+    /// S = Eₖ − σ, less what the pivots of block k − 1 take from it. To those it is in the rows and columns from p on.
     MATQUAD_INLINE void schur_complement(Index k, Lanes shifts) const {
         const Index p = block_size();
         const View<Lanes, 2> S = S_;
         const View<Entry, 2> band = band_[k];
-        for (Index j = 0; j < p; ++j) {
-            const auto entry_at = [&](Index l) { return l == p + j ? band(j, l).hi - shifts : band(j, l).hi; };
-            const auto keep = [&](Index l, Lanes entry) { S(j, l - p) = entry; };
-            less_pivots(entry_at, keep, U_[max<Index>(k - 1, 0)], p + j, k > 0 ? p : 0, p + j, 2 * p);
+        const auto entry_at = [&](Index j, Index l) { return l == j ? band(j - p, l).hi - shifts : band(j - p, l).hi; };
+        const auto keep = [&](Index j, Index l, Lanes entry) { S(j - p, l - p) = entry; };
+        for (Index j = p; j < 2 * p; j += 2) {
+            less_pivots(entry_at, keep, U_[max<Index>(k - 1, 0)], j, min(j + 1, 2 * p - 1), k > 0 ? p : 0);
         }
     }
 
@@ -227,10 +253,12 @@ class Iteration {
     Lanes forward(Lanes shifts) const {
         const Index p = block_size();
         const View<Lanes, 1> near = near_;
+        const View<Pair, 1> carried = W_[0];
+        carried.fill({0.0, 0.0});
         Lanes above = 0.0, below = 0.0;
         for (Index k = 0; k < n_; ++k) {
-            const View<Lanes, 2> U = U_[k], U_before = U_[max<Index>(k - 1, 0)], Y = Y_;
-            const View<Pair, 1> w = W_[k + 1], w_before = W_[k];
+            const View<Lanes, 2> U = U_[k], Y = Y_;
+            const View<Pair, 1> w = W_[k + 1];
             const Scale& scale = scales_[k + 1];
             const Lanes drop = where(scales_[k].lift > 1.0, 1 / LIFT, 1.0);
             for (Index j = 0; j < p; ++j) {
@@ -238,21 +266,19 @@ class Iteration {
                 near[p + j] = Y(k + 1, j);
                 near[2 * p + j] = scale.lift * Y(k + 2, j);
             }
-            for (Index j = 0; j < p; ++j) w[j].r = residual(band_[k][j], near, near[p + j], shifts);
+            // U is read row by row, as it lies in memory. What its rows take from the next block is `carried`.
+            for (Index j = 0; j < p; ++j) {
+                const Lanes r = residual(band_[k][j], near, near[p + j], shifts);
+                w[j] = {fma(-drop, carried[j].r, r), fma(-drop, carried[j].y, near[p + j])};
+                carried[j] = {0.0, 0.0};
+            }
             for (Index j = 0; j < p; ++j) {
                 fetch(k + AHEAD, j);
-                Lanes r = 0.0, y = 0.0;
-                for (Index i = 0; k > 0 && i < p; ++i) {
-                    r = fma(U_before(i, p + j), w_before[i].r, r);
-                    y = fma(U_before(i, p + j), w_before[i].y, y);
+                const Lanes r = w[j].r, y = w[j].y;
+                for (Index l = j + 1; l < p; ++l) w[l] = {fma(-U(j, l), r, w[l].r), fma(-U(j, l), y, w[l].y)};
+                for (Index l = 0; l < p; ++l) {
+                    carried[l] = {fma(U(j, p + l), r, carried[l].r), fma(U(j, p + l), y, carried[l].y)};
                 }
-                r = fma(-drop, r, w[j].r);
-                y = fma(-drop, y, near[p + j]);
-                for (Index i = 0; i < j; ++i) {
-                    r = fma(-U(i, j), w[i].r, r);
-                    y = fma(-U(i, j), w[i].y, y);
-                }
-                w[j] = {r, y};
                 const Lanes weighted = y * scale.square * U(j, j);
                 above = fma(weighted, r, above);
                 below = fma(weighted, y, below);
@@ -314,10 +340,13 @@ class Iteration {
     Array<Lanes, 2> Y_;
     Array<Pair, 2> W_;
     Array<Scale, 1> scales_;
-    Array<Lanes, 2> R_;     ///< the transpose of the latest block's ΔU
+    Array<Lanes, 2> R_;        ///< the transpose of the latest block's ΔU
+    Array<Lanes, 2> factors_;  ///< two columns of its −U
+    Array<Index, 1> tops_;
     Array<Lanes, 2> S_;     ///< the Schur complement that reaches a block
     Array<Lanes, 1> near_;  ///< three blocks of y, at the scale of the middle one
     Array<Lanes, 1> root_;
+    Array<double, 1> start_;  ///< the last block of b
 };
 
 /// Up to eight of the chosen zeros.

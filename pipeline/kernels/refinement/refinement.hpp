@@ -20,6 +20,20 @@ struct RootVectors {
     View<Index, 1> exponents;
 };
 
+/// For each of the 2p columns of a block row of U, in J − σ = UᵀΔU: the first row in which it, or a later one,
+/// can be other than zero. This saves over half the work where the couplings are diagonal, as on a lattice.
+inline Array<Index, 1> tops_of(BlockJacobi J) {
+    const Index p = J.p();
+    Array<Index, 1> tops(2 * p);
+    for (Index l = p - 1, top = p; l >= 0; --l) {
+        for (Index k = 0; k + 1 < J.n() && top > 0; ++k) {
+            for (Index i = 0; i < top; ++i) top = J.D.hi(k, i, l) != 0 || J.D.lo(k, i, l) != 0 ? i : top;
+        }
+        tops[p + l] = top;
+    }
+    return tops;
+}
+
 namespace mixing {
 
 /// The zeros whose root vectors must be redone.
@@ -31,8 +45,9 @@ struct Doubtful {
 
 /// Form the root `vectors` (N, p) from the first columns of `heads`, and say which are doubtful. Each zero is accurate
 /// relative to its `scale`, and every one below `small` is doubtful. If `crowd` is not 0, a weight is judged by all the
-/// weights so near to it, and not by itself.
-Doubtful judge(In<1> values, In<1> scales, In<2> heads, In<2> mass_root, double crowd, double small, Out<2> vectors);
+/// weights so near to it, and not by itself. The heads have `growth` times the rounding of a small matrix.
+Doubtful judge(In<1> values, In<1> scales, In<2> heads, In<2> mass_root, double growth, double crowd, double small,
+               Out<2> vectors);
 
 }  // namespace mixing
 

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ..common.arrays import packed, real_form
+from ..common.arrays import packed
 from ..common.errors import AccuracyError
 from ..core.recurrence import Recurrence
 from ..core.rule import Rule
@@ -42,14 +42,14 @@ def verdict(arrays: Nodes, recurrence: Recurrence) -> tuple[float, str | None]:
     E, D, root, vectors = recurrence.E, recurrence.D, recurrence.mass_root, vectors.ravel()
     p, order = len(root), recurrence.order
     if "c" in (E.dtype.kind, weights.dtype.kind, vectors.dtype.kind):
-        weights, E, D, root = (real_form(np.asarray(a, np.complex128)) for a in (weights, E, D, root))
+        weights, E, D, root = (packed(part, np.complex128) for part in (weights, E, D, root))
         vectors = vectors.view(np.float64)
     else:
         E, D, root = packed(E), packed(D), packed(root)
     flaw = flaw_in_form(nodes, counts, log_scales, vectors, p, order)
     if flaw or weights.shape != (len(nodes), *root.shape):
         return math.nan, _FLAWS[flaw or UNEVEN].format(p=p, order=order)
-    of_traces = trace_error(nodes, counts, E, D, len(root) // p) / order
+    of_traces = trace_error(nodes, counts, E, D) / order
     residual = resolvent_error(nodes, weights, E, D, root)
     if of_traces > residual or math.isnan(of_traces):
         residual = of_traces

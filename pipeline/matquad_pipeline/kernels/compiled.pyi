@@ -85,11 +85,11 @@ def flaw_in_form(
 ) -> int:
     """The first flaw in a rule that should have `order` zeros, or 0. Its root vectors are flat."""
 
-def trace_error(nodes: _Floats, multiplicities: _Integers, E: _Floats, D: _Floats, copies: int, /) -> float:
-    """The error in Σx = trace J and Σx² = trace J², for blocks (n, p, p) that have each zero so many times."""
+def trace_error(nodes: _Floats, multiplicities: _Integers, E: _Numbers, D: _Numbers, /) -> float:
+    """The error in Σx = trace J and Σx² = trace J², for blocks (n, p, p) of one type."""
 
-def resolvent_error(nodes: _Floats, weights: _Floats, E: _Floats, D: _Floats, root: _Floats, /) -> float:
-    """The relative error that the rule's resolvent shows against the continued fraction. All is in real form."""
+def resolvent_error(nodes: _Floats, weights: _Numbers, E: _Numbers, D: _Numbers, root: _Numbers, /) -> float:
+    """The relative error that the rule's resolvent shows against the continued fraction. All matrices have one type."""
 
 # eigensolver/
 
@@ -103,16 +103,11 @@ def normalise(
 ) -> tuple[_Floats, _Floats]:
     """The nodes and sizes of `Zeros`. The real `vectors` become its directions, and `exponents` its exponents."""
 
-def tridiagonalise(E: _Floats, D: _Floats, cuts: _Integers, width: int, rows: _Floats, /) -> _Floats:
-    """The diagonal and the entries beside it, (2, n·p), of each piece of the blocks (n, p, p) between two `cuts`.
+def solve_pieces(E: _Numbers, D: _Numbers, cuts: _Integers, with_last: bool, values: _Floats, rows: _Floats, /) -> None:
+    """Put in `values` (2, n·p) the eigenvalues of each piece of the blocks (n, p, p) between two `cuts`.
 
-    The first `width` columns of `rows` start as zeros, and get the first block of each new basis vector, then its last.
-    """
-
-def solve_tridiagonals(bands: _Floats, bounds: _Integers, heads: int, values: _Floats, rows: _Floats, /) -> None:
-    """Put in values[0] the eigenvalues of the pieces between `bounds`, less their couplings to each other.
-
-    The first `heads` columns of `rows` are carried along, and the next two get each vector's first and last component.
+    `rows` starts as zeros, and gets the first block of each eigenvector and then, `with_last`, its last. A complex
+    entry takes two columns, and three more columns are work space.
     """
 
 def merge_pieces(
@@ -130,12 +125,13 @@ def sturm_levels(E: _Floats, D: _Floats, runs: _Integers, bounds: _Floats, level
 # refinement/
 
 def judge(
-    values: _Floats, scales: _Floats, heads: _Floats, mass_root: _Floats, crowd: float, small: float, /
+    values: _Floats, scales: _Floats, heads: _Floats, mass_root: _Floats, growth: float, crowd: float, small: float, /
 ) -> tuple[_Floats, _Integers, _Floats, _Integers]:
     """The root vectors, from the first columns of `heads` and one part of the root; and the doubtful zeros.
 
     Those are the indices of the ones that stand alone, the distance of each from the next, and the indices of the ones
     in clusters. In a `crowd` of that width, a weight is judged by all so near. Every zero below `small` is doubtful.
+    `growth` is the factor by which the heads have more rounding than those of a small matrix.
     """
 
 def refine_singles(

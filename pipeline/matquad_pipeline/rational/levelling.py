@@ -3,8 +3,7 @@
 Sites that interpolate G at n poles have no error there, and pay for that in between. But any bath of n·p sites is
 fixed by its own values at those poles, so the values serve as coordinates, in which the error is nearly linear. Each
 step finds the change of the sites that is best to first order, reads its values at the poles, and interpolates those.
-The weights of the least squares follow Lawson's rule, which leads to the least largest error (as in Nakatsukasa and
-Trefethen, SIAM J. Sci. Comput. 42, 2020).
+The weights of the least squares follow Lawson's rule, which leads to the least largest error.
 """
 
 from typing import NamedTuple, Self

@@ -52,6 +52,9 @@ class Found(NamedTuple):
     vectors: Array
     """(N, n·p): the unit eigenvectors, or (N, 0) if they are not wanted."""
 
+    def put(self, i: int, root: Array, exponent: int, vector: Array) -> None:
+        self.roots[i], self.exponents[i], self.vectors[i] = root, exponent, vector[: self.vectors.shape[1]]
+
 
 def iterate(problem: Problem, clusters: Clusters, chosen: Array, found: Found, offset: float = 1.0) -> None:
     """Fill in what is `found` for the chosen clusters. Another `offset` gives the same with other rounding."""

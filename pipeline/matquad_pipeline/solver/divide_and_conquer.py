@@ -1,23 +1,26 @@
 """Eigenvalues of a block Jacobi matrix, and the first block of each eigenvector, by divide and conquer.
 
-For N = n·p this takes O(N p² log n) time and O(N p) memory. Only pieces of a few blocks are ever dense.
+For N = n·p this takes O(N p² log n) time and O(N p) memory. Pieces of up to a few hundred blocks are made
+tridiagonal, which is faster than dividing them further.
 """
 
-from functools import partial
+import math
+from functools import cache, lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
 from ..common.arrays import Array, adjoint, real_form
-from ..kernels import stopping
-from ..kernels.compiled import LANES, merge_pieces, solve_tridiagonals, tridiagonalise
+from ..kernels.compiled import LANES, merge_pieces, solve_pieces
 from .threads import share
 
-# A dense piece has about this many blocks, up to the order beside it. The QL iteration takes parts of the last order.
-_DENSE_BLOCKS, _DENSE_ORDER, _QL_ORDER = 32, 256, 32
-# It has room for at least this many. If it is then larger, or if it is complex, LAPACK solves pieces of so many.
-_LAPACK_BLOCKS = 8
-_BATCH_ENTRIES = 2**20
+# A piece that is made tridiagonal has up to this many times (p + 1)² blocks. Halving it would save less than the merge
+# costs. Its order is limited too, since each entry is rounded that many times, but never to fewer blocks than the last.
+_UNDIVIDED, _LARGEST_ORDER, _FEWEST_BLOCKS = 8, 2048, 32
+# Rounding grows as the root of the number of blocks in a piece, from so many on, or from 2p where that is more.
+_QUIET_BLOCKS = 12
+# The kernel works in so many columns after those that it fills.
+_TRIDIAGONAL_COLUMNS = 3
 # Below this N·p, starting threads costs more than it saves.
 _THREADED_SIZE = 8192
 
@@ -66,31 +69,43 @@ def first_blocks(piece: Piece) -> tuple[Array, Array]:
     return piece.values[0], piece.rows
 
 
-def dense_blocks(p: int) -> int:
-    """The most blocks that are solved as one dense matrix."""
-    return max(min(_DENSE_BLOCKS, _DENSE_ORDER // p), _LAPACK_BLOCKS)
+@cache
+def undivided_blocks(p: int) -> int:
+    """The most blocks that are made tridiagonal as one piece."""
+    return max(min(_UNDIVIDED * (p + 1) ** 2, _LARGEST_ORDER // p), _FEWEST_BLOCKS)
+
+
+@lru_cache(maxsize=64)
+def rounding_growth(n: int, p: int) -> float:
+    """How many times as large the solver's errors are as those of a small matrix. For p = 1 nothing is reflected."""
+    blocks = min(n, undivided_blocks(p)) if p > 1 else 0
+    return math.sqrt(max(blocks / max(_QUIET_BLOCKS, 2 * p), 1))
 
 
 def solved(E: Array, D: Array, first: int, last: int) -> Piece:
     """The piece of a matrix with Hermitian couplings that runs from block `first` up to `last`."""
     n, p, parts = last - first, E.shape[1], E.itemsize // 8
-    is_own = parts == 1 and min(n, _LAPACK_BLOCKS) * p <= _DENSE_ORDER
-    levels = ((n - 1) // (dense_blocks(p) if is_own else _LAPACK_BLOCKS)).bit_length()
-    cuts, end = _cuts(n, levels), n * p if last == len(E) else -1
-    diagonal, couplings = E[first:last], D[first : last - 1]
-    if levels or n < len(E):
-        places = first + cuts[(first == 0) : len(cuts) - (last == len(E))]
-        diagonal, before, after = diagonal.copy(), places[places > first], places[places < last]
-        diagonal[before - 1 - first] -= D[before - 1]
-        diagonal[after - first] -= D[after - 1]
-    piece = Piece(np.zeros((2, n * p)), np.zeros((n * p, -(-max(3 * p * parts, 2 * p + 3) // LANES) * LANES)))
-    if is_own:
-        dense = partial(_by_reflections, diagonal, couplings, cuts, p if end > 0 and not levels else 2 * p, piece)
-    else:
-        dense = partial(_by_lapack, diagonal, couplings, cuts, piece)
-    share(2**levels, dense, worthwhile=n * p * p >= _THREADED_SIZE)
+    levels, is_end = ((n - 1) // undivided_blocks(p)).bit_length(), last == len(E)
+    if n == len(E) and not levels:
+        piece = _blank(n * p, p * parts + _TRIDIAGONAL_COLUMNS)
+        solve_pieces(E, D, np.array((0, n)), False, *piece)
+        return piece
+    cuts = np.arange(0, n * 2**levels + 1, n) >> levels
+    places = first + cuts[(first == 0) : len(cuts) - is_end]
+    diagonal, couplings = E[first:last].copy(), D[first : last - 1]
+    before, after = places[places > first], places[places < last]
+    diagonal[before - 1 - first] -= D[before - 1]
+    diagonal[after - first] -= D[after - 1]
+    # A merge needs room for the blocks at both ends, and for the products with its coupling.
+    piece = _blank(n * p, 2 * p * parts + max(p * parts, _TRIDIAGONAL_COLUMNS))
+
+    def solve_some(start: int, stop: int) -> None:
+        solve_pieces(diagonal, couplings, cuts[start : stop + 1], levels > 0 or not is_end, *piece)
+
+    share(2**levels, solve_some, worthwhile=n * p * p >= _THREADED_SIZE)
     if levels:
-        _merge_levels(piece, p * cuts, real_form(_factor(couplings[cuts[1:-1] - 1])), parts, end)
+        factors = real_form(_factor(couplings[cuts[1:-1] - 1]))
+        _merge_levels(piece, p * cuts, factors, parts, n * p if is_end else -1)
     return piece
 
 
@@ -102,8 +117,8 @@ def joined(left: Piece, right: Piece, coupling: Array, *, is_whole: bool) -> Pie
     return piece
 
 
-def _cuts(size: int, levels: int) -> Array:
-    return np.arange(0, size * 2**levels + 1, size) >> levels if levels else np.array([0, size])
+def _blank(order: int, columns: int) -> Piece:
+    return Piece(np.zeros((2, order)), np.zeros((order, -(-columns // LANES) * LANES)))
 
 
 def _factor(D: Array) -> Array:
@@ -113,36 +128,6 @@ def _factor(D: Array) -> Array:
     except np.linalg.LinAlgError:
         sizes, directions = np.linalg.eigh(D)
         return np.asarray(directions * np.sqrt(sizes.clip(0))[:, None, :])
-
-
-def _by_reflections(E: Array, D: Array, cuts: Array, width: int, piece: Piece, first: int, last: int) -> None:
-    """Fill in the dense pieces `first` to `last`. Each is made tridiagonal, and then divided in its turn."""
-    p = E.shape[1]
-    levels, cuts = ((len(E) // (len(cuts) - 1) * p - 1) // _QL_ORDER).bit_length(), cuts[first : last + 1]
-    bands = tridiagonalise(E, D, cuts, width, piece.rows)
-    bounds = p * cuts
-    if levels:
-        inner = bounds[:-1, None] + (np.diff(bounds)[:, None] * np.arange(2**levels) >> levels)
-        bounds = np.append(inner, bounds[-1])
-    solve_tridiagonals(bands, bounds, width, *piece)
-    for level in range(levels):
-        stride = 2**level
-        factors = np.sqrt(bands[1, bounds[stride :: 2 * stride] - 1]).reshape(-1, 1, 1)
-        merge_pieces(*piece, bounds[::stride].copy(), factors, 1, width, -1)
-
-
-def _by_lapack(E: Array, D: Array, cuts: Array, piece: Piece, first: int, last: int) -> None:
-    """Fill in the dense pieces `first` to `last`."""
-    p, starts, lengths = E.shape[1], cuts[first:last], np.diff(cuts[first : last + 1])
-    values, rows = piece.values[0], piece.rows.view(E.dtype)
-    for length in range(lengths.min(), lengths.max() + 1):
-        chosen, batch = starts[lengths == length], max(1, _BATCH_ENTRIES // (length * p) ** 2)
-        for i in range(0, len(chosen), batch):
-            stopping.check()
-            blocks = chosen[i : i + batch, None] + np.arange(length)
-            places = p * blocks[:, :1] + np.arange(length * p)
-            values[places], vectors = np.linalg.eigh(dense_matrix(E[blocks], D[blocks[:, :-1]]))
-            rows[places, :p], rows[places, p : 2 * p] = vectors[:, :p].swapaxes(1, 2), vectors[:, -p:].swapaxes(1, 2)
 
 
 def _merge_levels(piece: Piece, bounds: Array, factors: Array, parts: int, end: int) -> None:

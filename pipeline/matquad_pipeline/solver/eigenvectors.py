@@ -15,6 +15,8 @@ from .problem import Problem
 # Rounding in double-double can only matter to a root vector below 2 to this power. So many of those are tried twice.
 _DEEP, _SAMPLES = -60, 256
 _AGREEMENT = 2e-11
+# From this block size on, many exact residuals cost less than three exact solves. They need so much room around a zero.
+_WIDE, _CLEAR = 8, 1e-10
 _CHEAP_SECONDS, _MAX_SECONDS = 5, 1800
 
 
@@ -36,6 +38,8 @@ def recompute(problem: Problem, levels: Levels, clusters: Clusters, chosen: Arra
         if unstable.any() and len(sample) < len(deep):
             unstable = _unrepeatable(problem, clusters, deep, found)
         hard |= unstable
+    if hard.any() and problem.E.shape[2] >= _WIDE:
+        hard &= ~_by_exact_residuals(problem, clusters, hard, found)
     if hard.any():
         _with_more_digits(problem, levels, np.repeat(hard, clusters.counts), found)
 
@@ -56,6 +60,18 @@ def _unrepeatable(problem: Problem, clusters: Clusters, indices: Array, found: F
             second = outer_sums((again.roots[members] * scales / units).T, counts)
             chosen[chosen] = ~(np.abs(first - second).max(axis=(1, 2)) <= _AGREEMENT * np.einsum("kii->k", first).real)
     return chosen
+
+
+def _by_exact_residuals(problem: Problem, clusters: Clusters, wanted: Array, found: Found) -> Array:
+    """Redo those of the wanted zeros that stand clear of others, and say for which that worked."""
+    from ..multiprecision.exact_residuals import ExactResiduals
+
+    newton, done = ExactResiduals(problem.E, problem.D, problem.mass_root), np.zeros(len(wanted), bool)
+    for c in np.flatnonzero(wanted & (clusters.counts == 1) & (clusters.room() > _CLEAR)):
+        if result := newton.eigenvector(clusters.lefts[c]):
+            found.put(clusters.starts[c], *result)
+            done[c] = True
+    return done
 
 
 def _seconds(problem: Problem, count: int) -> float:
@@ -83,5 +99,5 @@ def _with_more_digits(problem: Problem, levels: Levels, wanted: Array, found: Fo
         if (results := iteration.eigenvectors(values[group], rests[group], scales[group].max())) is None:
             x = values[group[0]] / problem.unit + problem.centre
             raise AccuracyError(f"The weight at x = {x:.6g} does not settle even with 10,000 digits. Reduce n or p.")
-        for i, (root, exponent, vector) in zip(group, results, strict=True):
-            found.roots[i], found.exponents[i], found.vectors[i] = root, exponent, vector[: found.vectors.shape[1]]
+        for i, result in zip(group, results, strict=True):
+            found.put(i, *result)

@@ -5,6 +5,7 @@ import numpy as np
 from ..common.arrays import Array, real_form
 from ..kernels.compiled import LANES, judge, refine_singles
 from .close_zeros import Clusters, Found
+from .divide_and_conquer import rounding_growth
 from .eigenvectors import recompute
 from .levels import SMALL, Levels, by_sturm_counts, is_graded
 from .problem import Problem
@@ -24,8 +25,9 @@ def root_vectors(
     values, mass_root = levels.values, real_form(problem.mass_root)
     crowd = CROWD_WIDTH * max(-values[0], values[-1]) if len(values) > CROWD else 0.0
     small = SMALL if is_graded(problem) else 0.0
+    growth = rounding_growth(*problem.E.shape[1:3])
     vectors, singles, rooms, clustered = judge(
-        values, levels.scales, heads, mass_root[0], crowd, np.inf if refine_all else small
+        values, levels.scales, heads, mass_root[0], growth, crowd, np.inf if refine_all else small
     )
     exponents = np.zeros(len(values), np.int64)
     if len(singles) and shared:

@@ -9,11 +9,13 @@ import numpy as np
 from ..common.arrays import Array
 from ..core.recurrence import Recurrence
 from ..kernels.compiled import PANEL_FIRST, PANEL_WIDTH, advance_panels, panel_roots
-from .divide_and_conquer import Piece, dense_blocks, eigenpairs, first_blocks, joined, solved
+from .divide_and_conquer import Piece, eigenpairs, first_blocks, joined, solved, undivided_blocks
 from .problem import Problem
 
 # Companion rules alter this many blocks at the end of a recurrence.
 ALTERED_BLOCKS = 2
+# A front is a multiple of so many blocks, which is a power of two.
+_UNIT = 16
 # From the middle of a panel to its end, a polynomial may turn by this angle, or grow by e to this power.
 _PHASE = 8.0
 # Below this many blocks, panels never pay. Cutting them takes as long as so many steps on each.
@@ -42,12 +44,11 @@ class SharedWork:
     def eigenpairs(self, problem: Problem) -> tuple[Array, Array]:
         """As `divide_and_conquer.eigenpairs`."""
         E, D, (n, p) = problem.E[0], problem.D[0], problem.E.shape[1:3]
-        step = dense_blocks(p) // 2
-        if len(self.sizes) < 2 or n <= 2 * step or problem.ranks[-1] < p:
+        if len(self.sizes) < 2 or n <= max(2 * _UNIT, undivided_blocks(p) // 2) or problem.ranks[-1] < p:
             return eigenpairs(E, D, problem.ranks)
         self._rescale(problem)
-        cut = (n - ALTERED_BLOCKS) // step * step
-        return first_blocks(joined(self._front(E, D, cut, step), solved(E, D, cut, n), D[cut - 1], is_whole=True))
+        cut = (n - ALTERED_BLOCKS) // _UNIT * _UNIT
+        return first_blocks(joined(self._front(E, D, cut), solved(E, D, cut, n), D[cut - 1], is_whole=True))
 
     def refine(self, problem: Problem, doubtful: int, values: Array, vectors: Array, exponents: Array) -> Array:
         """Redo all zeros in place, if that is cheaper than so many `doubtful` ones one by one. Says which were done."""
@@ -86,12 +87,12 @@ class SharedWork:
                 front.values[:] *= problem.unit / self._unit
         self._unit, self._centre = problem.unit, problem.centre
 
-    def _front(self, E: Array, D: Array, end: int, step: int) -> Piece:
+    def _front(self, E: Array, D: Array, end: int) -> Piece:
         if end not in self._fronts:
-            start = end - step * (end // step & -(end // step))
+            start = end & (end - 1)  # Without its lowest binary digit.
             piece = solved(E, D, start, end)
             if start:
-                piece = joined(self._front(E, D, start, step), piece, D[start - 1], is_whole=False)
+                piece = joined(self._front(E, D, start), piece, D[start - 1], is_whole=False)
             self._fronts = {other: front for other, front in self._fronts.items() if other <= start} | {end: piece}
         return self._fronts[end]
 

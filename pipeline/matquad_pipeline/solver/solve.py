@@ -10,7 +10,7 @@ from ..core.recurrence import Recurrence
 from ..core.zeros import Zeros
 from ..kernels.compiled import normalise
 from .close_zeros import Clusters, Found
-from .divide_and_conquer import eigenpairs
+from .divide_and_conquer import eigenpairs, rounding_growth
 from .eigenvectors import recompute
 from .levels import ACCURACY, is_graded, levels_of, unresolved
 from .problem import Problem
@@ -33,7 +33,9 @@ def solve(
     estimates, heads = shared.eigenpairs(problem) if shared else eigenpairs(problem.E[0], problem.D[0], problem.ranks)
     levels, vectors, exponents = root_vectors(problem, levels_of(problem, estimates), heads, shared, refine_all)
     nodes, sizes = normalise(levels.values, vectors, exponents, problem.centre, problem.unit, problem.root_unit)
-    zeros = Zeros(nodes, vectors.view(problem.E.dtype), sizes, exponents)
+    growth = rounding_growth(*problem.E.shape[1:3])
+    blurred = np.full(len(nodes), _blurred_size(problem, nodes, growth)) if growth > 1 else None
+    zeros = Zeros(nodes, vectors.view(problem.E.dtype), sizes, exponents, blurred)
     if not (is_graded(problem) and levels.counted.any()):
         return zeros
     scales = levels.scales / problem.unit
@@ -44,7 +46,13 @@ def solve(
             f"The zero near x = {zeros.nodes[vague][0]:.3g} is right only to {ACCURACY * scales[vague][0]:.0e}: its "
             "eigenvector lies where the coefficients are too large for more. Its weight is not affected."
         )
-    return zeros._replace(scales=np.where(levels.counted, scales, np.abs(zeros.nodes).max()) + abs(problem.centre))
+    return zeros._replace(scales=np.where(levels.counted, scales, growth * np.abs(nodes).max()) + abs(problem.centre))
+
+
+def _blurred_size(problem: Problem, nodes: Array, growth: float) -> float:
+    """The size to which the eigensolver's zeros are accurate. Only their distance from the centre has its rounding."""
+    left, right = float(nodes[0]), float(nodes[-1])
+    return max(-left, right, growth * (problem.centre - left), growth * (right - problem.centre))
 
 
 def eigenvectors(recurrence: Recurrence) -> tuple[Array, Array]:

@@ -6,12 +6,13 @@ import pytest
 from matquad_pipeline.solver.divide_and_conquer import dense_matrix
 
 
-def dense_rule(n, p):
+def dense_rule(n, p, unit=0):
     E, D = np.random.default_rng(0).normal(size=(2, n, p, p))
-    E, D, root = E + E.swapaxes(1, 2), D @ D.swapaxes(1, 2) + np.eye(p), np.tri(p)
+    E, D, root = (real + unit * np.triu(real) for real in (E, D, np.tri(p)))
+    E, D = E + E.conj().swapaxes(1, 2), D @ D.conj().swapaxes(1, 2) + np.eye(p)
     nodes, vectors = np.linalg.eigh(dense_matrix(E, D[:-1]))
     roots = vectors[:p].T @ root.T
-    return nodes, roots[:, :, None] * roots[:, None, :], E, D, root
+    return nodes, roots[:, :, None] * roots[:, None, :].conj(), E, D, root
 
 
 def test_scalar_weights_keep_their_logarithms_beyond_the_range_of_floats(kernels):
@@ -47,17 +48,19 @@ def test_each_flaw_in_form_is_named(kernels):
 
 
 @pytest.mark.parametrize("p", [1, 3])
-def test_the_traces_see_a_moved_node(kernels, p):
-    nodes, _, E, D, _ = dense_rule(9, p)
+@pytest.mark.parametrize("unit", [0, 1j])
+def test_the_traces_see_a_moved_node(kernels, p, unit):
+    nodes, _, E, D, _ = dense_rule(9, p, unit)
     counts, span = np.ones(9 * p, np.int64), np.abs(nodes).max()
-    assert kernels.trace_error(nodes, counts, E, D, 1) < 1e-14
+    assert kernels.trace_error(nodes, counts, E, D) < 1e-14
     nodes[4] += 1e-9 * span
-    assert 0.7e-9 < kernels.trace_error(nodes, counts, E, D, 1) < 1.42e-9
+    assert 0.7e-9 < kernels.trace_error(nodes, counts, E, D) < 1.42e-9
 
 
 @pytest.mark.parametrize(("n", "p"), [(2, 1), (1, 2), (30, 1), (9, 3), (1100, 1)])
-def test_the_resolvent_sees_wrong_weights_and_never_overstates_them(kernels, n, p):
-    nodes, weights, *recurrence = dense_rule(n, p)
+@pytest.mark.parametrize("unit", [0, 1j])
+def test_the_resolvent_sees_wrong_weights_and_never_overstates_them(kernels, n, p, unit):
+    nodes, weights, *recurrence = dense_rule(n, p, unit)
     assert kernels.resolvent_error(nodes, weights, *recurrence) < 1e-14
     assert 1e-10 < kernels.resolvent_error(nodes, weights * (1 + 1e-6), *recurrence) < 1e-6
     weights[-1, 0, -1] = np.nan

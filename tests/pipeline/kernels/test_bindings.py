@@ -135,7 +135,8 @@ def test_a_wrong_shape_or_index_is_named(kernels, calls):
 def test_a_failed_allocation_is_a_memory_error(kernels):
     with pytest.raises(MemoryError):
         kernels.hermite_coefficients(2**47)
-    # Its arguments take 32 MB, and the dense matrix of 2²¹ rows would take 35 TB.
-    n = 2**21
+    # Its arguments take 32 MB, and inverse iteration on 2²⁰ vectors of that length would take 140 TB.
+    n = 2**20
+    E, D, root = np.zeros((2, n, 1, 1)), np.zeros((2, n - 1, 1, 1)), np.ones((2, 1, 1))
     with pytest.raises(MemoryError):
-        kernels.tridiagonalise(np.zeros((n, 1, 1)), np.zeros((n, 1, 1)), np.array([0, n]), 0, np.zeros((n, 0)))
+        kernels.refine_clusters(E, D, root, np.empty(0), n, 1, 1e-11, False)

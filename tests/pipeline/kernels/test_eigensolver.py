@@ -3,7 +3,6 @@
 import mpmath
 import numpy as np
 import pytest
-from scipy.linalg import eigvalsh_tridiagonal
 
 from matquad_pipeline.solver.divide_and_conquer import dense_matrix
 
@@ -41,20 +40,22 @@ def test_standardising_rounds_nothing_and_normalising_undoes_it(kernels, dtype):
     assert (nodes[0], np.ldexp(sizes, exponents + 1400)[0], *vectors[0]) == (0.5 / unit + centre, 25, 0.6, -0.8)
 
 
-@pytest.mark.parametrize(("n", "p"), [(1, 1), (1, 3), (7, 3), (16, 4)])
-def test_reflections_and_ql_give_the_eigenvalues_and_the_outer_blocks(kernels, n, p):
+@pytest.mark.parametrize("with_last", [False, True])
+@pytest.mark.parametrize("is_complex", [False, True])
+@pytest.mark.parametrize(("n", "p"), [(1, 1), (1, 3), (30, 1), (9, 2), (7, 3), (16, 4), (5, 11), (3, 16)])
+def test_reflections_and_ql_give_the_eigenvalues_and_the_outer_blocks(kernels, n, p, is_complex, with_last):
     E, D = blocks(n, p)
+    if is_complex:
+        turns = np.random.default_rng(p).normal(size=(n, p, p)) / (4 * p)
+        E, D = (real + 1j * (turns - turns.swapaxes(1, 2))[: len(real)] for real in (E, D))
     eigenvalues, vectors = np.linalg.eigh(dense_matrix(E, D))
-    rows, values = np.zeros((n * p, 16)), np.zeros((2, n * p))
-    bands = kernels.tridiagonalise(E, D, np.array([0, n]), 2 * p, rows)
-    assert (bands[1] >= 0).all()
-    np.testing.assert_allclose(eigvalsh_tridiagonal(bands[0], bands[1, :-1]), eigenvalues, rtol=0, atol=1e-14)
-
-    kernels.solve_tridiagonals(bands, np.array([0, n * p]), 2 * p, values, rows)
+    rows, values = np.zeros((n * p, 72)), np.zeros((2, n * p))
+    outer = (np.r_[vectors[:p], vectors[-p:]] if with_last else vectors[:p]).T
+    kernels.solve_pieces(E, D, np.array([0, n]), with_last, values, rows)
     np.testing.assert_allclose(values[0], eigenvalues, rtol=0, atol=1e-14)
-    outer = np.r_[vectors[:p], vectors[-p:]].T
-    signs = np.sign(np.sum(outer * rows[:, : 2 * p], axis=1))[:, None]
-    np.testing.assert_allclose(signs * rows[:, : 2 * p], outer, rtol=0, atol=1e-11)
+    found = rows.view(E.dtype)[:, : outer.shape[1]]
+    phases = np.exp(1j * np.angle(np.sum(outer * found.conj(), axis=1)))[:, None]
+    np.testing.assert_allclose(phases * found, outer, rtol=0, atol=1e-11)
 
 
 @pytest.mark.parametrize("d", POLES.values(), ids=POLES)

@@ -45,11 +45,12 @@ def test_only_faint_and_crowded_weights_are_doubted(kernels):
     values = np.array([-1, -0.5, -0.5 + 1e-13, 0, 0.5, 1])
     heads, root = np.ones((6, 8)), np.array([[2.0, 1], [0, 3]])
     heads[4] = 1e-9
-    vectors, singles, distances, clustered = kernels.judge(values, np.ones(6), heads, root, 0, 0)
+    vectors, singles, distances, clustered = kernels.judge(values, np.ones(6), heads, root, 1, 0, 0)
     np.testing.assert_allclose(vectors, heads[:, :2] @ root.T, rtol=1e-15)
     assert (singles.tolist(), distances.tolist(), clustered.tolist()) == ([4], [0.5], [1, 2])
-    assert kernels.judge(values, np.ones(6), heads, root, 0, 0.1)[1].tolist() == [3, 4]
-    assert kernels.judge(values, np.ones(6), heads, root, 0.6, 0)[1].tolist() == []
+    assert kernels.judge(values, np.ones(6), heads, root, 1, 0, 0.1)[1].tolist() == [3, 4]
+    assert kernels.judge(values, np.ones(6), heads, root, 1, 0.6, 0)[1].tolist() == []
+    assert kernels.judge(values, np.ones(6), heads, root, 1e6, 0, 0)[1].tolist() == [0, 3, 4, 5]
 
 
 @pytest.mark.parametrize(("blocks", "values", "roots"), PROBLEMS.values(), ids=PROBLEMS)
