@@ -1,6 +1,6 @@
 """Joining the panels of the search into a few wide pieces, on each of which one polynomial follows W.
 
-Runs of 8, 16, 32, … panels are sampled as panels of their own. A run becomes a piece if it is flawless, has the mass of
+Runs of 8, 16, 32 and 64 panels are sampled as panels of their own. A run becomes a piece if it is flawless, has the mass of
 its panels, and both its halves could be pieces. So nothing that the panels have seen is lost between its samples.
 Where the panels show no feature that 16 of them could hide, the runs begin with that length.
 """
@@ -11,8 +11,9 @@ from ....common.arrays import EPS, Array
 from .panel_records import in_order, is_flawless, rows_of, widths
 from .sampling import Sampler
 
-_SHORTEST_RUN = 8
-# Where a run of that length is smooth, its panels have no higher degree than this. One that has shows a feature.
+# Longer runs than the second would save a few points at most, and cost more than those to try.
+_SHORTEST_RUN, _LONGEST_RUN = 8, 64
+# Where the shortest run is smooth, its panels have no higher degree than this. One that has shows a feature.
 _PLAIN_DEGREE = 14
 # Where they have no higher degree than this, W is analytic so far around that a run of twice the length is smooth too.
 _PLAINER_DEGREE = 6
@@ -32,8 +33,7 @@ def joined_pieces(sampler: Sampler, panels: Array) -> Array:
         return panels[:0]
     is_passed_over = _needs_no_halves(panels, levels)
     levels[0][1][is_passed_over] = False
-    starts = np.concatenate([length * np.flatnonzero(possible) for length, possible, _ in levels])
-    stops = np.concatenate([length * (np.flatnonzero(possible) + 1) for length, possible, _ in levels])
+    starts, stops = np.hstack([length * (possible.nonzero()[0] + [[0], [1]]) for length, possible, _ in levels])
     runs = sampler.measure(panels["left"][starts], panels["right"][stops - 1], panels["interval"][starts])
 
     log_masses = np.concatenate([log_masses[possible] for _, possible, log_masses in levels])
@@ -68,7 +68,7 @@ def _runs(panels: Array, is_plain: Array) -> list[tuple[int, Array, Array]]:
     """For each length of run: that length, whether each run of it is worth sampling, and its masses."""
     levels, length, parts = [], _SHORTEST_RUN, _SHORTEST_RUN
     possible, log_masses, narrowest, widest = is_plain, panels["log_masses"], widths(panels), widths(panels)
-    while count := len(panels) // length:
+    while length <= _LONGEST_RUN and (count := len(panels) // length):
         possible, log_masses, narrowest, widest = (
             combine.reduce(array[: count * parts].reshape(count, parts, *array.shape[1:]), axis=1)
             for combine, array in zip(_COMBINED, (possible, log_masses, narrowest, widest), strict=True)
