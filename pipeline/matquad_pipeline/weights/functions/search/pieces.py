@@ -1,6 +1,6 @@
 """Joining the panels of the search into a few wide pieces, on each of which one polynomial follows W.
 
-Runs of 8, 16, 32 and 64 panels are sampled as panels of their own. A run becomes a piece if it is flawless, has the mass of
+Runs of 8 to 64 panels are sampled as panels of their own. A run becomes a piece if it is flawless, has the mass of
 its panels, and both its halves could be pieces. So nothing that the panels have seen is lost between its samples.
 Where the panels show no feature that 16 of them could hide, the runs begin with that length.
 """
