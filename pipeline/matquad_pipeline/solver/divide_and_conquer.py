@@ -4,21 +4,15 @@ For N = n·p this takes O(N p² log n) time and O(N p) memory. Pieces of up to a
 tridiagonal, which is faster than dividing them further.
 """
 
-import math
-from functools import cache, lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
 from ..common.arrays import Array, adjoint, real_form
 from ..kernels.compiled import LANES, merge_pieces, solve_pieces
+from .piece_lengths import longest_piece
 from .threads import share
 
-# A piece that is made tridiagonal has up to this many times (p + 1)² blocks. Halving it would save less than the merge
-# costs. Its order is limited too, since each entry is rounded that many times, but never to fewer blocks than the last.
-_UNDIVIDED, _LARGEST_ORDER, _FEWEST_BLOCKS = 8, 2048, 32
-# Rounding grows as the root of the number of blocks in a piece, from so many on, or from 2p where that is more.
-_QUIET_BLOCKS = 12
 # The kernel works in so many columns after those that it fills.
 _TRIDIAGONAL_COLUMNS = 3
 # Below this N·p, starting threads costs more than it saves.
@@ -69,23 +63,10 @@ def first_blocks(piece: Piece) -> tuple[Array, Array]:
     return piece.values[0], piece.rows
 
 
-@cache
-def undivided_blocks(p: int) -> int:
-    """The most blocks that are made tridiagonal as one piece."""
-    return max(min(_UNDIVIDED * (p + 1) ** 2, _LARGEST_ORDER // p), _FEWEST_BLOCKS)
-
-
-@lru_cache(maxsize=64)
-def rounding_growth(n: int, p: int) -> float:
-    """How many times as large the solver's errors are as those of a small matrix. For p = 1 nothing is reflected."""
-    blocks = min(n, undivided_blocks(p)) if p > 1 else 0
-    return math.sqrt(max(blocks / max(_QUIET_BLOCKS, 2 * p), 1))
-
-
 def solved(E: Array, D: Array, first: int, last: int) -> Piece:
     """The piece of a matrix with Hermitian couplings that runs from block `first` up to `last`."""
     n, p, parts = last - first, E.shape[1], E.itemsize // 8
-    levels, is_end = ((n - 1) // undivided_blocks(p)).bit_length(), last == len(E)
+    levels, is_end = ((n - 1) // longest_piece(len(E), p, n < len(E))).bit_length(), last == len(E)
     if n == len(E) and not levels:
         piece = _blank(n * p, p * parts + _TRIDIAGONAL_COLUMNS)
         solve_pieces(E, D, np.array((0, n)), False, *piece)

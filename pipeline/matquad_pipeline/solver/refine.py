@@ -5,7 +5,6 @@ import numpy as np
 from ..common.arrays import Array, real_form
 from ..kernels.compiled import LANES, judge, refine_singles
 from .close_zeros import Clusters, Found
-from .divide_and_conquer import rounding_growth
 from .eigenvectors import recompute
 from .levels import SMALL, Levels, by_sturm_counts, is_graded
 from .problem import Problem
@@ -19,13 +18,15 @@ CROWD_WIDTH = 1e-5
 
 
 def root_vectors(
-    problem: Problem, levels: Levels, heads: Array, shared: SharedWork | None, refine_all: bool
+    problem: Problem, levels: Levels, heads: Array, growth: float, shared: SharedWork | None, refine_all: bool
 ) -> tuple[Levels, Array, Array]:
-    """From the eigensolver's first blocks: better levels, root vectors in real form, and a power of two for each."""
+    """From the eigensolver's first blocks: better levels, root vectors in real form, and a power of two for each.
+
+    The first blocks have `growth` times the rounding of those of a small matrix.
+    """
     values, mass_root = levels.values, real_form(problem.mass_root)
     crowd = CROWD_WIDTH * max(-values[0], values[-1]) if len(values) > CROWD else 0.0
     small = SMALL if is_graded(problem) else 0.0
-    growth = rounding_growth(*problem.E.shape[1:3])
     vectors, singles, rooms, clustered = judge(
         values, levels.scales, heads, mass_root[0], growth, crowd, np.inf if refine_all else small
     )

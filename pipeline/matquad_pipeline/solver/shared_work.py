@@ -9,7 +9,8 @@ import numpy as np
 from ..common.arrays import Array
 from ..core.recurrence import Recurrence
 from ..kernels.compiled import PANEL_FIRST, PANEL_WIDTH, advance_panels, panel_roots
-from .divide_and_conquer import Piece, eigenpairs, first_blocks, joined, solved, undivided_blocks
+from .divide_and_conquer import Piece, eigenpairs, first_blocks, joined, solved
+from .piece_lengths import most_alone
 from .problem import Problem
 
 # Companion rules alter this many blocks at the end of a recurrence.
@@ -41,11 +42,14 @@ class SharedWork:
         """The same for the recurrence's replica."""
         return SharedWork(self.sizes, self._longest and self._longest.replica)
 
+    def has_front(self, problem: Problem) -> bool:
+        """Whether a merge with a solved front is the quicker way to this rule."""
+        n, p = problem.E.shape[1:3]
+        return len(self.sizes) > 1 and n > most_alone(p) and bool(problem.ranks[-1] == p)
+
     def eigenpairs(self, problem: Problem) -> tuple[Array, Array]:
-        """As `divide_and_conquer.eigenpairs`."""
-        E, D, (n, p) = problem.E[0], problem.D[0], problem.E.shape[1:3]
-        if len(self.sizes) < 2 or n <= max(2 * _UNIT, undivided_blocks(p) // 2) or problem.ranks[-1] < p:
-            return eigenpairs(E, D, problem.ranks)
+        """As `divide_and_conquer.eigenpairs`, for a rule that has a front."""
+        E, D, n = problem.E[0], problem.D[0], problem.E.shape[1]
         self._rescale(problem)
         cut = (n - ALTERED_BLOCKS) // _UNIT * _UNIT
         return first_blocks(joined(self._front(E, D, cut), solved(E, D, cut, n), D[cut - 1], is_whole=True))

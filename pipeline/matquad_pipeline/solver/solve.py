@@ -10,9 +10,10 @@ from ..core.recurrence import Recurrence
 from ..core.zeros import Zeros
 from ..kernels.compiled import normalise
 from .close_zeros import Clusters, Found
-from .divide_and_conquer import eigenpairs, rounding_growth
+from .divide_and_conquer import eigenpairs
 from .eigenvectors import recompute
 from .levels import ACCURACY, is_graded, levels_of, unresolved
+from .piece_lengths import rounding_growth
 from .problem import Problem
 from .refine import root_vectors
 from .shared_work import SharedWork
@@ -30,10 +31,13 @@ def solve(
     `resolved` is asked for them if the recurrence leaves some too few digits.
     """
     problem = Problem.of(recurrence)
-    estimates, heads = shared.eigenpairs(problem) if shared else eigenpairs(problem.E[0], problem.D[0], problem.ranks)
-    levels, vectors, exponents = root_vectors(problem, levels_of(problem, estimates), heads, shared, refine_all)
+    n, p = problem.E.shape[1:3]
+    if shared and shared.has_front(problem):
+        (estimates, heads), growth = shared.eigenpairs(problem), rounding_growth(n, p, is_shared=True)
+    else:
+        (estimates, heads), growth = eigenpairs(problem.E[0], problem.D[0], problem.ranks), rounding_growth(n, p)
+    levels, vectors, exponents = root_vectors(problem, levels_of(problem, estimates), heads, growth, shared, refine_all)
     nodes, sizes = normalise(levels.values, vectors, exponents, problem.centre, problem.unit, problem.root_unit)
-    growth = rounding_growth(*problem.E.shape[1:3])
     blurred = np.full(len(nodes), _blurred_size(problem, nodes, growth)) if growth > 1 else None
     zeros = Zeros(nodes, vectors.view(problem.E.dtype), sizes, exponents, blurred)
     if not (is_graded(problem) and levels.counted.any()):
