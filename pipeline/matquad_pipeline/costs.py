@@ -12,12 +12,19 @@ from typing import Any
 import numpy as np
 
 from .core.weight import Weight
+from .solver.piece_lengths import longest_piece, most_alone
 from .specs.kinds import KIND_TABLE
 
 # What the reference machine takes for `_interpreting` and `_calculating`.
 _REFERENCE_SECONDS = 1.2e-3, 1.2e-3
 # Beyond this, the solver judges a weight together with its neighbours, and refines few.
 _MANY_ZEROS = 20_000
+# Below that, the share that is refined for lying close to a larger one is this times their number.
+_CROWDED_SHARE = 1.2e-5
+# From this n·p² on, refining waits for memory, and takes up to twice as long.
+_CACHED = 40_000
+# Seconds: for the calls of a matrix rule, for a node of a classical one, and for an entry of the self-check's sums.
+_CALLING, _MARCHING, _CHECKING = 1.5e-4, 4.5e-7, 4e-9
 
 
 def seconds(weight: Weight, n: Any, kind: str = "gauss", digits: int | None = None) -> Any:
@@ -25,21 +32,21 @@ def seconds(weight: Weight, n: Any, kind: str = "gauss", digits: int | None = No
     if digits:
         return _decimal_seconds(weight, np.asarray(n, float), digits)
     zeros, p, row = np.multiply(n, float(weight.p)), weight.p, KIND_TABLE[kind]
-    storing = 5e-5 + zeros * (1e-7 + 3e-8 * p * weight.nodes_per_block)
+    checking = zeros * p * p * _CHECKING
+    storing = 5e-5 + zeros * (1e-7 + 2e-8 * p * weight.nodes_per_block) + checking
     if row.is_rational:
         return storing + 0.03 + 2e-3 * zeros + weight.recurrence_seconds(int(np.max(n)))
     if not needs_solver(weight, kind):
-        return storing + 1.2e-4 + zeros * 1.2e-6
+        return storing + 7e-5 + zeros / p * weight.nodes_per_block * _MARCHING
     if row.extends:
         # Half of the blocks are new, and made in high precision. So these rules share only the recurrence.
         altering = np.multiply(n, 3e-5 + 5e-6 * p * p + (3e-7 * zeros if row.is_nested else 0.0))
-        return storing + altering + 4e-4 + _solving(weight, zeros)
+        return storing + altering + _CALLING + _solving(weight, zeros)
     # A node is fixed by a sweep through the whole recurrence.
-    altering = 4e-5 * zeros if row.fixed else 0.0
+    altering = 3e-5 * zeros if row.fixed else 0.0
     if row.fixed == 1 and not _is_bounded(weight):  # Growing blocks make a node at 0 a tiny level.
-        altering += 1e-5 * zeros * p * p
-    refining = np.minimum(_refining(weight, zeros), zeros * (2e-6 + 3e-7 * p * p))
-    return storing + altering + 4e-4 + _merging(zeros, p) + refining
+        altering += 4e-6 * zeros * p * p
+    return storing + altering + _CALLING + _solving_beside_others(weight, zeros)
 
 
 def shared_seconds(weight: Weight, n: int, kind: str = "gauss", digits: int | None = None) -> float:
@@ -49,8 +56,10 @@ def shared_seconds(weight: Weight, n: int, kind: str = "gauss", digits: int | No
     """
     if digits:
         return 0.0
-    shares_solving = needs_solver(weight, kind) and not KIND_TABLE[kind].extends
-    return weight.recurrence_seconds(int(n)) + float(_solving(weight, float(n) * weight.p) if shares_solving else 0)
+    recurrence, zeros = weight.recurrence_seconds(int(n)), float(n) * weight.p
+    if not needs_solver(weight, kind) or KIND_TABLE[kind].extends:
+        return recurrence
+    return recurrence + max(float(_solving(weight, zeros) - _solving_beside_others(weight, zeros)), 0.0)
 
 
 def needs_solver(weight: Weight, kind: str) -> bool:
@@ -69,19 +78,37 @@ def _decimal_seconds(weight: Weight, n: Any, digits: int) -> Any:
 
 def _solving(weight: Weight, zeros: Any) -> Any:
     """A rule from nothing but its recurrence."""
-    return np.log2(np.maximum(zeros / weight.p / 16, 1)) * _merging(zeros, weight.p) + _refining(weight, zeros)
+    p = weight.p
+    piece = np.minimum(zeros, p * longest_piece(int(np.max(zeros)) // p, p))
+    chasing = zeros * piece * (7e-9 + 4e-10 * p)
+    tridiagonal = zeros * np.log2(np.maximum(piece / 8, 2)) * (6e-7 + 2e-8 * p)
+    return chasing + tridiagonal + np.log2(zeros / piece) * _merging(zeros, p) + _refining(weight, zeros)
+
+
+def _solving_beside_others(weight: Weight, zeros: Any) -> Any:
+    """A rule that takes what it can from the smaller ones: one merge, and root vectors from carried polynomials."""
+    p = weight.p
+    if np.max(zeros) <= p * most_alone(p):
+        return _solving(weight, zeros)
+    refining = np.minimum(_refining(weight, zeros), zeros * (2e-6 + 3e-7 * p * p))
+    return np.where(zeros <= p * most_alone(p), _solving(weight, zeros), _merging(zeros, p) + refining)
 
 
 def _merging(zeros: Any, p: int) -> Any:
     """One level of divide and conquer."""
-    return zeros * (5e-7 + 1e-6 * p + 5e-8 * p * p)
+    return zeros * (3e-7 + 8e-7 * p + 4e-8 * p * p)
 
 
 def _refining(weight: Weight, zeros: Any) -> Any:
-    """One zero at a time. On an unbounded interval nearly all weights are small enough to need it, elsewhere few."""
-    few = np.where(zeros <= _MANY_ZEROS, weight.refined_share * zeros, 1000)
-    refined, p = few if _is_bounded(weight) else zeros, weight.p
-    return zeros * refined * (1e-8 + 3e-9 * p + 6e-10 * p * p)
+    """One zero at a time. On an unbounded interval ever more weights are small enough to need it, elsewhere few."""
+    p = weight.p
+    if _is_bounded(weight):
+        share = np.maximum(weight.refined_share, zeros * _CROWDED_SHARE)
+        refined = np.where(zeros <= _MANY_ZEROS, share * zeros, 200)
+    else:
+        refined = zeros * zeros / (zeros + 50 * p)
+    waiting = np.clip(zeros * p / _CACHED, 1, 2)
+    return zeros * refined * (6e-9 + 2.5e-9 * p + 2e-10 * p * p) * waiting
 
 
 def _is_bounded(weight: Weight) -> bool:
@@ -93,15 +120,16 @@ def text_bytes(weight: Weight, n: Any, digits: int) -> Any:
     return np.multiply(n, float(weight.nodes_per_block)) * (weight.p**2 + 1) * (digits + 8)
 
 
-def peak_bytes(weight: Weight, n: Any, digits: int | None = None) -> Any:
-    """The memory needed while a rule is computed. The weight matrices alone can take 8·n·p³ bytes."""
+def peak_bytes(weight: Weight, n: Any, digits: int | None = None, kind: str = "gauss", *, stored: bool = False) -> Any:
+    """The memory needed while a rule is computed, and perhaps `stored`. Its weights alone can take 8·n·p³ bytes."""
     if digits:
         polynomials = np.multiply(n, float(weight.p**2)) * (digits + np.asarray(n)) * 4
         return (2**20 + polynomials + text_bytes(weight, n, 2 * digits + 600)).astype(np.int64)
-    zeros, p = np.multiply(n, float(weight.p)), weight.p
-    nodes = zeros / p * weight.nodes_per_block
-    per_zero = 1000 + (p - 1) * (150 if weight.has_own_zeros else 500)
-    return (2**20 + zeros * per_zero + 24 * nodes * p * p).astype(np.int64)
+    blocks, p = np.asarray(n, float), weight.p
+    # Storing makes two more copies of the weights.
+    weights = 8 * p * p * weight.nodes_per_block * (3.3 if stored else 1.2)
+    working = p * (500 + 200 * p) if needs_solver(weight, kind) else 60 + (72 if stored else 60) * p * p
+    return (2**20 + blocks * (weights + working)).astype(np.int64)
 
 
 def slowness() -> float:

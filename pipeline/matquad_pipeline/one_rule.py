@@ -29,7 +29,7 @@ _CONFIRMED, _ASTRAY = 1e-11, 1e-3
 
 def one_rule(weight: Weight, kind: str, n: int, fixed: tuple[float, ...]) -> Rule:
     if not is_small(n, weight.p):
-        require_room(weight, n, costs.peak_bytes(weight, n))
+        require_room(weight, n, costs.peak_bytes(weight, n, kind=kind))
     if weight.is_family:
         return rule_from(weight, kind, n, weight.recurrence, fixed)
     return marked_by_doubts(lambda: rule_from(weight, kind, n, weight.recurrence, fixed))
@@ -163,5 +163,5 @@ def require_room(weight: Weight, n: int, needed: Any) -> None:
 
 def marked(rule: Rule, doubts: list[Doubt]) -> Rule:
     """The rule with a residual that is no less than these doubts, which a library keeps when the warning is gone."""
-    error = max((doubt.error for doubt in doubts), default=0.0)
+    error = max(doubt.error for doubt in doubts) if doubts else 0.0
     return replace(rule, residual=error) if error > rule.residual else rule

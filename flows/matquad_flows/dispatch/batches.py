@@ -84,7 +84,7 @@ def _shared_seconds(series: Series, largest: int) -> float:
 def _alone(series: Series) -> Batch:
     weight, largest = series.weight, int(series.n[-1])
     seconds = float(_seconds(series).sum()) + _shared_seconds(series, largest)
-    peak = costs.peak_bytes(weight, largest, series.digits)
+    peak = costs.peak_bytes(weight, largest, series.digits, series.kind, stored=True)
     return Batch((series,), seconds, int(peak), _held_bytes(weight))
 
 

@@ -100,7 +100,7 @@ class MatrixGegenbauer(Member):
         super().__init__(name, p, Jacobi.support)
         self._nu = nu
         if p > 2:
-            self.refined_share = 0.7
+            self.refined_share = 0.6
         m, exponent = p - 1, Fraction(nu) - Fraction(1, 2)
         with precision(MASS_BITS):
             masses = [Jacobi(exponent, exponent).mass() * (m + real(nu))]

@@ -79,12 +79,12 @@ class Exponential(Member):
     def recurrence_seconds(self, n: int) -> float:
         if self._skips_double_double():
             return 2 * self._precise_seconds(n, _FIRST_BITS)
-        compiled = 1e-4 + n * (1e-5 + 2e-8 * self.p**3 * min(self.p, 32))
+        compiled = 1e-4 + n * (1e-5 + 1e-8 * self.p**3 * min(self.p, 32))
         outgrows_double_double = isinstance(self._scalar, Laguerre) and (self.p - 1) * math.log10(n) > 7
-        return compiled + (4 * self._precise_seconds(n, 256) if outgrows_double_double else 0)
+        return compiled + (3 * self._precise_seconds(n, 256) if outgrows_double_double else 0)
 
     def _precise_seconds(self, n: int, bits: int) -> float:
-        products = 8 * n + 100 if isinstance(self._scalar, Hermite) else (n + 1) * (10 * self.p + 40)
+        products = 4 * n + 100 if isinstance(self._scalar, Hermite) else (n + 1) * (10 * self.p + 40)
         return products * (3e-6 + 3e-8 * self.p**3 * math.sqrt(bits / 192))
 
     def _skips_double_double(self) -> bool:

@@ -98,13 +98,13 @@ def test_without_certificates_the_error_names_the_settings(site, write_plan, mon
 
 
 def test_a_job_too_large_for_every_worker_is_refused_with_both_numbers(site, write_plan):
-    report = site.build(write_plan('weight = "legendre"\nn = [3, 1_000_000]'))
+    report = site.build(write_plan('weight = "legendre"\nn = [3, 6_500_000]'))
     assert (report.computed, report.failed) == (1, 1)
     assert "needs about 1.03 GB of memory, and no worker has more than 650 MB" in report.failures[0].cause
 
 
 def test_a_large_job_runs_on_the_worker_that_can_hold_it(site, write_plan, monkeypatch):
-    monkeypatch.setattr("matquad_pipeline.costs.peak_bytes", lambda *_: 2 * 10**9)
+    monkeypatch.setattr("matquad_pipeline.costs.peak_bytes", lambda *_, **__: 2 * 10**9)
     site.add("large", "--nthreads", 1, "--memory-limit", "4GB", "--no-nanny")
 
     def tasks_run():

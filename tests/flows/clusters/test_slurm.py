@@ -90,11 +90,11 @@ def stored(tmp_path):
 
 
 def test_a_plan_is_built_by_slurm_jobs(slurm_plan, matquad, tmp_path, wait_until, stored):
-    plan = slurm_plan('weight = "legendre"\nn = "1..4, 10_000_000"', "cores = 2", 'logs = "Ann\'s $logs #1"')
+    plan = slurm_plan('weight = "legendre"\nn = "1..4, 60_000_000"', "cores = 2", 'logs = "Ann\'s $logs #1"')
     result = matquad("build", plan, "--no-prefect", "--json")
     report = json.loads(result.stdout or pytest.fail(result.stderr))
     assert (report["computed"], stored()) == (4, 4)
-    assert "needs about 10.2 GB of memory, and no worker has more than 1.55 GB" in report["failures"][0]["cause"]
+    assert "needs about 9.51 GB of memory, and no worker has more than 1.55 GB" in report["failures"][0]["cause"]
     wait_until(lambda: not jobs())
     assert [file.suffix for file in (tmp_path / "Ann's $logs #1").iterdir()] == [".log"]
 
