@@ -68,10 +68,11 @@ def best_time(work, seconds=2.0):
     return min(times)
 
 
-def hard_recurrence(n, p, seed=0):
+def hard_recurrence(n, p, seed=0, is_complex=False):
     """Eₖ = 0.3 S/k and Dₖ = I/2 + 0.1 T/k: the blocks neither commute nor repeat, and little deflates."""
-    S, T = np.random.default_rng(seed).standard_normal((2, p, p))
-    S, T = ((X + X.T) / np.linalg.norm(X + X.T, 2) for X in (S, T))
+    real, imaginary = np.random.default_rng(seed).standard_normal((2, 2, p, p))
+    S, T = (X + X.conj().T for X in (real + 1j * imaginary if is_complex else real))
+    S, T = S / np.linalg.norm(S, 2), T / np.linalg.norm(T, 2)
     k = np.arange(1, n + 1)[:, None, None]
     return mq.Recurrence(0.3 * S / k, np.eye(p) / 2 + 0.1 * T / k)
 
@@ -80,7 +81,7 @@ def dense_rule(recurrence):
     """The textbook route: `scipy.linalg.eigh` on the block Jacobi matrix, with its assembly and the outer products."""
     nodes, vectors = scipy.linalg.eigh(dense_matrix(recurrence.E, recurrence.D[: recurrence.n - 1]))
     roots = recurrence.mass_root @ vectors[: recurrence.p]
-    return nodes, np.einsum("ai,bi->iab", roots, roots)
+    return nodes, np.einsum("ai,bi->iab", roots, roots.conj())
 
 
 def dense_time(recurrence, seconds=0.3):

@@ -39,6 +39,7 @@ SECTIONS = {
     "starting": table_of(starting.rows),
     "libraries": table_of(libraries.sweep_rows),
     "families": solver.family_table,
+    "wide": solver.wide_table,
     "solver": table_of(solver.rows),
     "vanishing": table_of(solver.vanishing_rows),
     "scalars": table_of(scalars.rows),

@@ -66,7 +66,7 @@ def test_names_are_neither_markup_nor_terminal_codes():
 @pytest.mark.slow
 def test_a_library_shows_its_first_series(write_plan, tmp_path):
     plan = write_plan('weight = "chebyshev_diagonal"\nn = "2..5, 9"\np = 2', 'weight = "legendre"\nn = 1\np = "1..25"')
-    mq.build(plan, workers=1, prefect=False)
+    assert not mq.build(plan, workers=1, prefect=False).failures
     library = mq.open_library(tmp_path / "rules.zarr")
     _, remark, *lines = str(library).splitlines()
     assert remark.startswith("30 rules for 2 weights; the first 20 of 26 rows")

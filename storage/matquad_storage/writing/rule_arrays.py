@@ -22,10 +22,8 @@ def rule_arrays(rules: Sequence[Rule], series: Sequence[int], lean: bool) -> tup
 
     A pack may hold thousands of tiny rules, so the work goes array by array and not rule by rule where it can.
     """
-    numbers: dict[str, list[Array]] = {name: [] for name in RULE_ARRAYS}
-    for rule in rules:
-        for name, array in arrays_of(rule).items():
-            numbers[name].append(array)
+    columns = zip(*(arrays_of(rule).values() for rule in rules), strict=True)
+    numbers: dict[str, Sequence[Array]] = dict(zip(RULE_ARRAYS, columns, strict=True))
     is_complex = np.array([[array.dtype.kind == "c" for array in column] for column in numbers.values()])
     dtypes = {name: "<c16" if row.any() else "<f8" for name, row in zip(numbers, is_complex, strict=True)}
     dtypes |= {"multiplicities": "<i2", "peaks": "<f8"}
@@ -65,7 +63,9 @@ def rule_arrays(rules: Sequence[Rule], series: Sequence[int], lean: bool) -> tup
 def _as_bytes(arrays: Sequence[Array], dtype: str) -> Iterator[bytes]:
     """Each array as it is stored."""
     stored = np.dtype(dtype)
-    return ((array if array.dtype == stored else array.astype(stored)).tobytes() for array in arrays)
+    if {array.dtype for array in arrays} != {stored}:
+        return (array.astype(stored, copy=False).tobytes() for array in arrays)
+    return map(np.ndarray.tobytes, arrays)
 
 
 def _starts(counts: Array) -> Array:
