@@ -1,8 +1,17 @@
-"""Matrix-valued Gauss quadrature rules, and libraries of them."""
+"""Matrix-valued Gauss quadrature rules, and libraries of them.
+
+Start with `gauss`, which gives the `Rule` of a weight. A weight is a family's spec such as "legendre", or your own
+from `from_function`, `from_table`, `from_operator` and their like. `integrate` works to a tolerance, `rational` fits
+small baths, and `precise` gives more digits. `build` stores many rules in a library, and `open_library` reads them.
+
+>>> import matquad as mq
+>>> mq.gauss("legendre", n=5).integrate(lambda x: x**2)
+array([[0.66666667]])
+"""
 
 from matquad_flows.api import build
 from matquad_flows.report import BuildError, Failure, Progress, Report
-from matquad_pipeline.api import anti_gauss, averaged, gauss, kronrod, lobatto, radau, rational, recurrence
+from matquad_pipeline.api import gauss, rational, recurrence
 from matquad_pipeline.common.errors import (
     AccuracyError,
     CorruptLibrary,
@@ -12,6 +21,7 @@ from matquad_pipeline.common.errors import (
     RuleNotFound,
 )
 from matquad_pipeline.common.missing_packages import explain_missing_packages as _explain_missing_packages
+from matquad_pipeline.companion_rules import anti_gauss, averaged, kronrod, lobatto, radau
 from matquad_pipeline.core.adaptive import Integral, NotConverged
 from matquad_pipeline.core.interpolant import Interpolant
 from matquad_pipeline.core.recurrence import Recurrence

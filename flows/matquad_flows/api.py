@@ -27,18 +27,57 @@ def build(
     time_limit: str | timedelta | None = None,
     trace: str | os.PathLike[str] | None = None,
 ) -> Report:
-    """Compute the rules of a plan that its library lacks.
+    """Compute and store the rules of a plan that its library lacks.
 
-    `plan` is the path of a plan file, or a dict with the same keys. `weights` names `Weight` objects for its rules.
+    It can be stopped at any moment and run again. It works in a notebook, and in a script without a `__main__` guard.
+    **A job that fails raises nothing** and stops no other, so look at the report's `failed`.
 
-    `library` overrides the one that the plan names. The jobs run on `workers` local processes (by default one per
-    core), or on an existing Dask `scheduler`, given as an address or a live client. The run is recorded in Prefect
-    unless `prefect` is false. `progress` is called, from another thread, whenever the `Progress` changes.
+    Parameters
+    ----------
+    plan : str, path-like or dict
+        A plan file, or a dict with the same keys. The paths of a dict are relative to the working folder, and it may
+        hold tuples, ranges, arrays, `Fraction`s and `Path`s. Any functions that a plan names are run.
+    library : str or path-like, optional
+        A folder or a bucket, in place of the one that the plan names.
+    weights : mapping of str to Weight, optional
+        Weights that the plan's rules and sums then know by these names.
+    workers : int, optional
+        The number of local processes, by default one per core. It overrides a plan's `[slurm]` table.
+    scheduler : str or distributed.Client, optional
+        A running Dask scheduler to use instead.
+    prefect : bool, optional
+        Record the run in Prefect, which takes some seconds.
+    progress : callable, optional
+        It is called from another thread with a `Progress`, whenever that changes.
+    time_limit : str or timedelta, optional
+        A job that runs longer, as "00:30:00", is stopped and fails alone. It overrides the plan's key.
+    trace : str or path-like, optional
+        A CSV file, which gets a row for each attempt at a batch.
 
-    A job that runs longer than `time_limit`, such as "00:30:00", is stopped and fails; this overrides the plan's key.
-    `trace` names a CSV file, which gets a row for each attempt at a batch.
+    Returns
+    -------
+    Report
+        The numbers of jobs `computed`, `skipped` and `failed`, and the `failures` with their causes.
 
-    A job that fails raises nothing and stops no other: look at the report's `failed` and `failures`.
+    Raises
+    ------
+    InputError
+        If the plan or an argument is not valid. Nothing is written then.
+    BuildError, StorageError
+        If the build cannot go on, or the library cannot be written. Committed rules are kept.
+
+    Warns
+    -----
+    MatquadWarning
+        If a stored rule is less accurate than promised. Only the build that computes it says so.
+
+    Examples
+    --------
+    >>> import matquad as mq
+    >>> plan = {"rules": [{"weight": "legendre", "n": "1..5"}]}
+    >>> report = mq.build(plan, "rules.zarr", workers=1, prefect=False)
+    >>> report.computed, report.failed
+    (5, 0)
     """
     # Programs that only read a library import this module too, and should not pay for these.
     from .clusters.choice import ClusterChoice

@@ -18,23 +18,32 @@ from matquad_pipeline.version import __version__
 
 
 class BuildError(MatquadError):
-    """A build could not go on. The rules it had committed are kept."""
+    """A build could not go on, as when its cluster is lost. The rules that it had committed are kept."""
 
 
 @dataclass(frozen=True, slots=True)
 class Failure:
-    """A job that gave no rule."""
+    """A job that gave no rule, as `Report.failures` lists it.
+
+    Attributes
+    ----------
+    weight : str
+        The canonical spec of a family, or the name of a weight.
+    kind : str
+        Such as "gauss" or "lobatto".
+    n : int
+        The number of blocks of the recurrence.
+    p : int
+        The size of the matrices.
+    cause : str
+        The message of the error.
+    """
 
     weight: str
-    """The canonical spec of a family, or the name of a weight."""
     kind: str
-    """Such as "gauss" or "lobatto"."""
     n: int
-    """The number of blocks of the recurrence."""
     p: int
-    """The size of the matrices."""
     cause: str
-    """The message of the error."""
 
     def __str__(self) -> str:
         return f"{self.weight}, {self.kind}, p = {self.p}, n = {self.n}: {self.cause}"
@@ -42,63 +51,104 @@ class Failure:
 
 @dataclass(frozen=True)
 class Progress:
-    """The state of a running build."""
+    """The state of a running build, as `build` gives it to its `progress` function.
+
+    Attributes
+    ----------
+    total : int
+        The jobs that this build has to do.
+    computed : int
+        Those whose rules are stored.
+    failed : int
+        Those that gave no rule.
+    fraction : float
+        The share of the estimated work that is done. Large jobs go first, so it runs ahead of the counts.
+    note : str
+        What else the workers are busy with, if anything.
+    workers : int
+        The workers that can take jobs.
+    seconds_left : int or None
+        An estimate from the pace so far. None without workers, or when all that is left is overdue.
+    """
 
     total: int
-    """The jobs that this build has to do."""
     computed: int = 0
-    """Those whose rules are stored."""
     failed: int = 0
-    """Those that gave no rule."""
     fraction: float = 0.0
-    """The share of the estimated work that is done. Large jobs go first, so it runs ahead of the counts."""
     note: str = ""
-    """What else the workers are busy with, if anything."""
     workers: int = field(default=0, compare=False)
-    """The workers that can take jobs."""
     seconds_left: int | None = field(default=None, compare=False)
-    """An estimate from the pace so far. None without workers, or when all that is left is overdue."""
 
     def __str__(self) -> str:
         failed, note = f", {self.failed:,} failed" if self.failed else "", self.note and f"; {self.note}"
         return f"{self.computed:,} of {self.total:,} rules{failed}{note}"
 
     def outlook(self) -> str:
-        """The workers and the time left, in words."""
+        """The workers and the time left.
+
+        Returns
+        -------
+        str
+            A few words.
+        """
         left = f", about {rough_duration(self.seconds_left)} left" if self.seconds_left else ""
         return counted(self.workers, "worker") + left
 
     def line(self) -> str:
-        """All of it, for a log."""
+        """All of the state, for a log.
+
+        Returns
+        -------
+        str
+            One line.
+        """
         return f"{math.floor(100 * self.fraction)}% of the work, {self}; {self.outlook()}"
 
 
 @dataclass(frozen=True)
 class Report:
-    """The result of a build. Each job of the plan is counted once: as computed, skipped or failed."""
+    """The result of a build. Each job of the plan is counted once: as computed, skipped or failed.
+
+    Attributes
+    ----------
+    library : str
+        The library's path or URL, without credentials.
+    computed : int
+        The rules that this build stored.
+    skipped : int
+        The rules that the library had already.
+    failures : tuple of Failure
+        The jobs that gave no rule, with their causes.
+    failed : int
+        Their number.
+    bytes_written : int
+        The size of the new packs.
+    seconds : float
+        The time from reading the plan to the end.
+    warnings : tuple of str
+        Doubts that did not stop a job, such as a stored rule that is slightly less accurate than promised.
+    """
 
     library: str
-    """The library's path or URL, without credentials."""
     computed: int
-    """The rules that this build stored."""
     skipped: int
-    """The rules that the library had already."""
     failures: tuple[Failure, ...] = field(repr=False)
-    """The jobs that gave no rule, with their causes."""
     failed: int = field(init=False)
-    """Their number."""
     bytes_written: int
-    """The size of the new packs."""
     seconds: float
-    """The time from reading the plan to the end."""
     warnings: tuple[str, ...] = field(default=(), repr=False)
-    """Doubts that did not stop a job, such as a stored rule that is slightly less accurate than promised."""
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "failed", len(self.failures))
 
     def as_dict(self) -> dict[str, Any]:
-        """The fields, as plain data for JSON."""
+        """The report as plain data for JSON.
+
+        Returns
+        -------
+        dict
+            The fields, as `matquad build --json` prints them.
+        """
         return asdict(self)
 
     def __str__(self) -> str:

@@ -26,9 +26,39 @@ def save(
     *,
     identifier: str | None = None,
 ) -> None:
-    """Write a rule or several as table, json, csv, npz, mat, c or fortran; by default, as the ending of `path` says.
+    """Write a rule, or several, to a file that appears whole or not at all.
 
-    `identifier` begins every name in C and Fortran. By default it is made from the rules, and differs between them.
+    Parameters
+    ----------
+    rule : Rule, PreciseRule or an iterable of either
+        What to write. Every number reads back to the same bits.
+    path : str or path-like
+        The file. One that exists is replaced.
+    format : {"table", "csv", "json", "npz", "mat", "c", "fortran"}, optional
+        By default the ending decides: .txt or none, .csv, .json, .npz, .mat, .h or .f90. Precise rules have no npz or
+        mat, and keep 34 digits in C and Fortran.
+    identifier : str, optional
+        What every name in C and Fortran begins with. By default it is made from the rules, and changes if any bit does.
+
+    Raises
+    ------
+    InputError
+        If the ending is unknown, the folder is missing, or the format cannot hold these rules.
+    OSError
+        If the file cannot be written.
+
+    See Also
+    --------
+    load : Reads json and npz back.
+    copy : Stores rules in a library.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import matquad as mq
+    >>> mq.save(mq.gauss("legendre", 2), "rule.npz")
+    >>> np.load("rule.npz")["nodes"]
+    array([-0.57735027,  0.57735027])
     """
     rules = rule if isinstance(rule, Rule | PreciseRule) else _listed(rule)
     if not isinstance(path, str | os.PathLike):

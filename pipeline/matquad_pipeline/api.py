@@ -3,9 +3,8 @@
 import numbers
 from collections.abc import Callable, Iterator, Sequence
 from functools import cache, lru_cache, partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from .common.arrays import Array, as_numbers
@@ -20,9 +19,6 @@ from .one_rule import marked, marked_by_doubts, one_rule, require_room, rule_fro
 from .specs.kinds import KIND_TABLE, blocks_needed, check_kind, fixed_ends
 from .specs.not_weights import names_a_file, not_a_weight
 from .specs.parsing import is_family
-
-if TYPE_CHECKING:
-    pass
 
 Source = str | Weight | Recurrence
 _MOST_PLACES = 10**5
@@ -65,9 +61,44 @@ def resolve(source: Source, n: int | None, p: int | None) -> tuple[Weight, int]:
 
 @reporting
 def recurrence(weight: Source, n: int | None = None, p: int | None = None) -> Recurrence:
-    """The recurrence coefficients E₀…Eₙ₋₁ and D₁…Dₙ of a weight, and its mass.
+    """The three-term recurrence of a weight's orthonormal polynomials: in physics, its chain.
 
-    Each block is right relative to the blocks at its site, or a warning says from which site on they are not.
+    Parameters
+    ----------
+    weight : str, Weight or Recurrence
+        A family's spec such as "jacobi(alpha=0.5)", a weight of your own, or a recurrence.
+    n : int
+        The number of blocks. It may be left out only for a `Recurrence`.
+    p : int, optional
+        The size of the matrices. By default it is the weight's own size, and 1 for a family.
+
+    Returns
+    -------
+    Recurrence
+        The blocks E₀…Eₙ₋₁ and D₁…Dₙ, and the mass. Dₙ is missing where the data do not give it at full rank.
+
+    Raises
+    ------
+    InputError
+        If an argument is not valid, the weight has too few points for n, or a moment diverges.
+    AccuracyError
+        If the weight's data do not determine the blocks.
+
+    Warns
+    -----
+    MatquadWarning
+        If the blocks are uncertain from some site on, which the message names.
+
+    Notes
+    -----
+    Two runs are compared site by site: each D with itself, and each E with the blocks of its row. Where they differ by
+    over 1e-11, points and matrices are redone with more digits, if that takes under about 20 s.
+
+    Examples
+    --------
+    >>> import matquad as mq
+    >>> mq.recurrence("laguerre", 4).E.ravel()
+    array([1., 3., 5., 7.])
     """
     weight, n = resolve(weight, n, p)
     require_room(weight, n, 64 * n * weight.p**2)
@@ -78,12 +109,75 @@ def recurrence(weight: Source, n: int | None = None, p: int | None = None) -> Re
 def gauss(
     weight: Source, n: int | None = None, p: int | None = None, kind: str = "gauss", *, at_most: bool = False
 ) -> Rule:
-    """The Gauss rule with n·p zeros, or fewer where the weight loses rank, exact to degree 2n − 1.
+    """The Gauss rule of a weight: n·p zeros, exact for polynomials up to degree 2n − 1.
 
-    `weight` is a spec such as "jacobi(alpha=0.5)", a `Weight` or a `Recurrence`; for the last, n defaults to its
-    length. p defaults to the weight's own size, and to 1 for a family. `kind` may name a companion rule instead, as in
-    a plan. A weight with too few points for n is an error, unless `at_most` asks for its largest Gauss rule instead,
-    which is the weight itself.
+    For a p×p positive semidefinite weight W, the rule has nodes xᵢ and positive semidefinite matrices Λᵢ with ∫ F W Gᴴ
+    dx = Σ F(xᵢ) Λᵢ G(xᵢ)ᴴ whenever F and G are matrix polynomials with deg F + deg G ≤ 2n − 1.
+
+    Parameters
+    ----------
+    weight : str, Weight or Recurrence
+        A family's spec such as "legendre", "jacobi(alpha=0.5)" or "matrix_hermite"; the command `matquad families`
+        lists them. Or a weight of your own, as from `from_function` or `from_table`. Or a `Recurrence`.
+    n : int
+        The size of the rule: the number of blocks of its recurrence, and at p = 1 the number of nodes. It may be left
+        out only for a `Recurrence`, whose length it then is.
+    p : int, optional
+        The size of the matrices. By default it is the weight's own size, and 1 for a family.
+    kind : str, optional
+        "gauss", or a companion rule: "radau_left", "radau_right", "lobatto", "anti_gauss", "kronrod" or "averaged".
+    at_most : bool, optional
+        If the weight has too few points for n, give its largest Gauss rule, which is the weight itself.
+
+    Returns
+    -------
+    Rule
+        Its k ≤ n·p distinct `nodes` have shape (k,), and its `weights` (k, p, p), also at p = 1. Where the weight loses
+        rank, there are fewer than n·p zeros and the degree is the same.
+
+    Raises
+    ------
+    InputError
+        If an argument is not valid, or the weight has no rule for n: it has too few points, or a moment diverges.
+    AccuracyError
+        If the rule cannot be had to the promised accuracy.
+
+    Warns
+    -----
+    MatquadWarning
+        If the data of your own weight determine the rule less well than promised. The message says how well.
+
+    See Also
+    --------
+    radau, lobatto : Rules with fixed nodes.
+    integrate : An integral to a tolerance, without choosing n.
+
+    Notes
+    -----
+    Each node is right to 1e-13 of the largest, and each Λᵢ to 1e-10 of its own trace, however small. Nodes that nearly
+    coincide are right as a group. A Λᵢ may underflow in `rule.weights`; `rule.integrate` still counts it.
+
+    A rule does not know its error for an integrand that is no polynomial, and cannot see a peak between its nodes.
+
+    References
+    ----------
+    A. Sinap and W. Van Assche, Polynomial interpolation and Gaussian quadrature for matrix valued functions (1994).
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import matquad as mq
+    >>> x, w = mq.gauss("legendre", 3).scalar()
+    >>> w
+    array([0.55555556, 0.88888889, 0.55555556])
+
+    A 2×2 weight, and ∫ cos(x) W(x) dx:
+
+    >>> rule = mq.gauss("matrix_hermite", n=10, p=2)
+    >>> rule.nodes.shape, rule.weights.shape, rule.degree
+    ((20,), (20, 2, 2), 19)
+    >>> rule.integrate(np.cos).diagonal()
+    array([1.72548556, 1.38038845])
     """
     (weight, n), kind = resolve(weight, n, p), check_kind(kind)
     if flag("at_most", at_most) and kind != "gauss":
@@ -97,54 +191,6 @@ def gauss(
 
 
 @reporting
-def radau(weight: Source, n: int | None = None, p: int | None = None, end: str | float = "left") -> Rule:
-    """The Gauss–Radau rule with n·p zeros, exact to degree 2n − 2.
-
-    It has a node of multiplicity p at `end`: the "left" or "right" end of the support, or any number.
-    """
-    if isinstance(end, str):
-        if end not in ("left", "right"):
-            raise InputError(f'end must be "left", "right" or a number, not {end!r}.')
-        return gauss(weight, n, p, f"radau_{end}")
-    weight, n = resolve(weight, n, p)
-    fixed = _places("end", [end], 1)
-    kinds = dict(zip(weight.support or (), ("radau_left", "radau_right"), strict=False))
-    return one_rule(weight, kinds.get(fixed[0], "radau"), n, fixed)
-
-
-@reporting
-def lobatto(
-    weight: Source, n: int | None = None, p: int | None = None, ends: tuple[float, float] | None = None
-) -> Rule:
-    """The Gauss–Lobatto rule with n·p zeros, exact to degree 2n − 3.
-
-    It has nodes of multiplicity p at both ends of the support, or at the given `ends`.
-    """
-    if ends is None:
-        return gauss(weight, n, p, "lobatto")
-    weight, n = resolve(weight, n, p)
-    return one_rule(weight, "lobatto", n, _places("ends", ends, 2))
-
-
-def anti_gauss(weight: Source, n: int | None = None, p: int | None = None) -> Rule:
-    """The rule with n·p zeros whose error, up to degree 2n − 1, is minus that of the Gauss rule for n − 1."""
-    return gauss(weight, n, p, "anti_gauss")
-
-
-def kronrod(weight: Source, n: int | None = None, p: int | None = None) -> Rule:
-    """For a scalar weight and n = 2m + 1, the rule of degree 3m + 1 whose nodes include the m of the Gauss rule.
-
-    Many weights have none with real nodes and positive weights, which is an `InputError`.
-    """
-    return gauss(weight, n, p, "kronrod")
-
-
-def averaged(weight: Source, n: int | None = None, p: int | None = None) -> Rule:
-    """For n = 2m + 1, Spalević's generalised averaged rule of degree 2m + 2. It needs only m + 1 blocks."""
-    return gauss(weight, n, p, "averaged")
-
-
-@reporting
 def rational(
     weight: Source,
     n: int | None = None,
@@ -155,7 +201,64 @@ def rational(
     atol: float | None = None,
     keep_mass: bool = False,
 ) -> Rule:
-    """The rule with at most n·p zeros whose resolvent is that of the weight at given or chosen poles."""
+    """A rule that is exact for rational functions, such as a small bath with the right Green's function.
+
+    Give either `poles`, or the points `z` at which the resolvent G(z) = ∫dW/(z − x) is to be right. A weight from
+    `from_resolvent` brings its own z.
+
+    Parameters
+    ----------
+    weight : str, Weight or Recurrence
+        A family's spec such as "jacobi(alpha=0.5)", a weight of your own, or a recurrence.
+    n : int, optional
+        The rule has at most n·p zeros. With `poles`, n is at least half the degree of q, which is its default.
+        Otherwise give n or `atol`.
+    p : int, optional
+        The size of the matrices. By default it is the weight's own size, and 1 for a family.
+    poles : array_like, optional
+        Places zⱼ off the weight, which may repeat. q(x) has a factor |x − zⱼ| for each real one and |x − zⱼ|² for any
+        other, and the rule is exact for P/q with deg P ≤ 2n − 1.
+    z : array_like, optional
+        Points off the weight. n poles are chosen among them, to make the largest error of the resolvent small.
+    atol : float, optional
+        In place of n: take the smallest n whose largest error over z is below this.
+    keep_mass : bool, optional
+        With `z`: spend one of the n blocks on the mass and the first moment, which fix the tail of G at large z.
+
+    Returns
+    -------
+    Rule
+        Of the kind "rational", with positive semidefinite weights. `star()` gives the sites of the bath, and
+        `recurrence` its chain. `degree` is the highest to which it is exact for polynomials, or −1.
+
+    Raises
+    ------
+    InputError
+        If the arguments do not go together, or a pole lies on the weight.
+    AccuracyError
+        If `atol` is out of reach, or the rule misses the resolvent at its poles by over 1e-4 of its size.
+
+    Warns
+    -----
+    MatquadWarning
+        If it misses it by over 1e-9. The figure is kept as `residual`.
+
+    Notes
+    -----
+    A rule from `z` has its error levelled over all z after the poles are chosen, so it is not exact at any of them;
+    with `poles`, it is. Levelling is left out with `keep_mass`, for real z, and beyond about 500 unknowns.
+
+    A weight without values, such as moments, needs a recurrence long enough to give its resolvent at the poles.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import matquad as mq
+    >>> z = 1j * np.pi / 50 * np.arange(1, 200, 2)  # fermionic frequencies at β = 50
+    >>> bath = mq.rational("legendre", z=z, atol=1e-6)
+    >>> bath.n, bool(abs(bath.resolvent(z).ravel() - np.log((z + 1) / (z - 1))).max() < 1e-6)
+    (9, True)
+    """
     from .rational.rules import with_chosen_poles, with_poles
 
     weight, _ = resolve(weight, 1 if n is None else n, p)
@@ -245,15 +348,3 @@ def _as_far_as(sizes: list[int], attempt: Callable[[int], Any]) -> tuple[list[in
             failure, bad = error, trial
         trial = (good + bad) // 2
     return sizes[:bad], failure
-
-
-def _places(name: str, values: Any, count: int) -> tuple[float, ...]:
-    """The fixed nodes that a user names."""
-    places = as_numbers(name, values, finite=False)
-    if places.shape != (count,) or np.iscomplexobj(places) or not (np.diff(places) > 0).all():
-        raise InputError(f"{name} must be {'a real number' if count == 1 else '(a, b) with a < b'}, not {values!r}.")
-    if not np.isfinite(places).all():
-        raise InputError(
-            f"A node cannot be fixed at an infinite or undefined place, as {name} = {places.tolist()} asks."
-        )
-    return tuple(places.tolist())

@@ -13,28 +13,45 @@ _DIGITS_SHOWN = 40
 
 @dataclass(frozen=True, eq=False, repr=False)
 class PreciseRule(Summarised):
-    """k distinct nodes and their p×p weights, as read-only arrays of `Decimal` that are right to `digits` digits."""
+    """A rule with more digits than float64 has, as `precise` gives it.
+
+    Its k distinct nodes and their weights are read-only arrays of `Decimal`. Python's arithmetic on those keeps 28
+    digits unless you raise that with `decimal.localcontext`. For mpmath, convert with `mpmath.mpf(str(x))`.
+
+    Attributes
+    ----------
+    weight : str
+        The canonical spec of a family, or the name of a weight.
+    kind : str
+        Such as "gauss" or "lobatto".
+    n : int
+        The number of blocks of the recurrence.
+    p : int
+        The size of the matrices.
+    digits : int
+        The significant digits that are right in every number.
+    nodes : ndarray
+        (k,), ascending.
+    multiplicities : ndarray
+        (k,), of integers.
+    weights : ndarray
+        (k, p, p): the matrices Λᵢ or, since `Decimal` is real, their real parts.
+    imaginary_parts : ndarray or None
+        (k, p, p), if the weight is complex.
+    support : (float, float) or None
+        The smallest interval that holds the weight, if it is known.
+    """
 
     weight: str
-    """The canonical spec of a family, or the name of a weight."""
     kind: str
-    """Such as "gauss" or "lobatto"."""
     n: int
-    """The number of blocks of the recurrence."""
     p: int
-    """The size of the matrices."""
     digits: int
-    """The significant digits that are right in every number."""
     nodes: Array
-    """(k,), ascending."""
     multiplicities: Array
-    """(k,), of integers."""
     weights: Array
-    """(k, p, p): the matrices Λᵢ or, since `Decimal` is real, their real parts."""
     imaginary_parts: Array | None = None
-    """(k, p, p), if the weight is complex."""
     support: tuple[float, float] | None = None
-    """The smallest interval that holds the weight, if it is known."""
 
     def __post_init__(self) -> None:
         for name in ("nodes", "multiplicities", "weights", "imaginary_parts"):

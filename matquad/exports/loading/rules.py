@@ -35,7 +35,38 @@ _AGREEMENT = 1e-9
 
 @reporting
 def load(path: str | os.PathLike[str]) -> Rule | PreciseRule | list[Rule | PreciseRule]:
-    """The rule in a json or npz file, or the list of rules if a list was saved. The content tells the format."""
+    """Read the rule or rules in a json or npz file that `save` or the command line wrote.
+
+    It needs NumPy alone, and runs nothing from the file. A file holds the recurrence in float64, without the further
+    digits that some computed ones carry.
+
+    Parameters
+    ----------
+    path : str or path-like
+        The file. Its content tells the format.
+
+    Returns
+    -------
+    Rule, PreciseRule or a list of them
+        A list if a list was saved, or if JSON files were joined.
+
+    Raises
+    ------
+    InputError
+        If the file cannot be read, or a field is missing or misshapen.
+
+    Warns
+    -----
+    MatquadWarning
+        If nodes, weights and recurrence disagree by more than 1e-9, as after an edit.
+
+    Examples
+    --------
+    >>> import matquad as mq
+    >>> mq.save([mq.gauss("laguerre", n) for n in (4, 8)], "rules.json")
+    >>> mq.load("rules.json")[1]
+    Rule('laguerre(alpha=0)', kind='gauss', n=8, p=1, degree=15)
+    """
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"load(path) takes the path of a file, not a {type(path).__name__}. {_WHAT_IS_READ}")
     file = Path(os.path.expanduser(path))

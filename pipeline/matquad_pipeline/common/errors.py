@@ -9,7 +9,7 @@ class MatquadError(Exception):
 
 
 class InputError(MatquadError, ValueError):
-    """An argument, a plan or a file is not valid."""
+    """An argument, a plan or a file is not valid. It is also a `ValueError`."""
 
 
 class Exhausted(InputError):
@@ -34,7 +34,7 @@ class AccuracyError(MatquadError):
 
 
 class RuleNotFound(MatquadError, KeyError):
-    """The library does not hold the rule that was asked for."""
+    """The library does not hold the rule that was asked for. It is also a `KeyError`."""
 
     def __str__(self) -> str:
         # KeyError would show the message in quotes.
@@ -46,7 +46,7 @@ class CorruptLibrary(MatquadError):
 
 
 class MatquadWarning(UserWarning):
-    """The input is valid, but probably not what was meant."""
+    """The input is valid but probably not what was meant, or a result is less accurate than promised."""
 
 
 def suggest(word: str, choices: Iterable[str]) -> str:

@@ -29,18 +29,31 @@ _FASTER_THAN_LINEAR = 1.02
 
 
 class Integral(NamedTuple):
-    """The result of integrating to a tolerance."""
+    """The result of integrating to a tolerance, as a named tuple.
+
+    Attributes
+    ----------
+    value : ndarray
+        The matrix ∫ F W Gᴴ dx. From `trace`, it is a plain number.
+    error : float
+        An estimate of the largest error in its entries.
+    n : int
+        The size of the Gauss rule that gave it, or 0 if none could and it was summed from the weight's values.
+    """
 
     value: Array
-    """The matrix ∫ F W Gᴴ dx."""
     error: float
-    """An estimate of the largest error in its entries."""
     n: int
-    """The size of the Gauss rule that gave it, or 0 if none could and it was summed from the weight's values."""
 
 
 class NotConverged(AccuracyError):
-    """The rules ran out before the estimate settled. `best` is the last `Integral`."""
+    """An integral did not settle. It is an `AccuracyError`.
+
+    Attributes
+    ----------
+    best : Integral or None
+        The last value, with its error.
+    """
 
     def __init__(self, message: str, best: Integral | None = None) -> None:
         super().__init__(message)

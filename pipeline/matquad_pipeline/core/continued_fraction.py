@@ -5,11 +5,10 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..common.arrays import Array, adjoint, as_numbers, sparse_jacobi
+from ..common.arrays import EPS, Array, adjoint, as_numbers, binary_unit, not_hermitian, sparse_jacobi
 from ..common.doubt import note
 from ..common.errors import InputError
 from ..common.limits import flag
-from .lead import self_energy
 
 if TYPE_CHECKING:
     from .recurrence import Recurrence
@@ -19,6 +18,10 @@ _ENTRIES_AT_ONCE = 2**16
 _SWAMPED = 1e4
 # Relative to the blocks: a change from site to site that is no rounding, and one of their spectra that is.
 _TURNED, _SAME_SPECTRA = 1e-6, 1e-11
+# Nearer to the real axis than this, relative to a lead's T, growing and decaying waves are hard to tell apart. Σ is
+# extrapolated from further out, provided that its second difference is below the second number. It is not at the edge
+# of a band, and then z is only kept the third number away from the axis.
+_NEAR, _STRAIGHT, _NEAREST = 1e-6, 1e-9, 1e-13
 
 
 def resolvent(recurrence: "Recurrence", z: ArrayLike, terminator: bool) -> Array:
@@ -118,5 +121,48 @@ def _tails(chain: _Chain, z: Array) -> Array:
             "A terminator repeats the last coupling between two blocks of one size, and there is none. Raise n."
         )
     tails = np.zeros((len(z), *E.shape[1:]), complex)
-    tails[:, :rank, :rank] = self_energy(E[-1, :rank, :rank], D[-1, :rank, :rank], z)
+    tails[:, :rank, :rank] = _self_energy(E[-1, :rank, :rank], D[-1, :rank, :rank], z)
     return tails
+
+
+def _self_energy(E: Array, T: Array, z: Array) -> Array:
+    """Σ = T(z − E − Σ)⁻¹Tᴴ of a lead, which is E and T repeated for ever, as (len(z), p, p). A real z is z + i0."""
+    unit = binary_unit(np.abs(T).max())
+    E, T, z = unit * E, unit * T, unit * z
+    sizes, axes = np.linalg.eigh(T)
+    if len(T) == 1:
+        sizes = np.abs(T[0])
+    elif not_hermitian(T, 4 * EPS) or sizes[0] <= 0:
+        return np.array([_of_any_lead(E, T, point) / unit for point in z]).reshape(-1, *T.shape)
+    # For a positive T it is T^½ φ(K) T^½, with K = T^(−½)(z − E)T^(−½) and φ the semicircle's resolvent.
+    root, inverse = axes * np.sqrt(sizes), axes / np.sqrt(sizes)
+    values, vectors = np.linalg.eig(adjoint(inverse) @ (z[:, None, None] * np.eye(len(T)) - E) @ inverse)
+    # The eigenvalues lie on the side of z, whatever rounding does to those on the real axis.
+    values.imag = np.copysign(values.imag, z.imag[:, None] + 0.0)
+    fractions = 2 / (values + np.sqrt(values - 2) * np.sqrt(values - (-2)))
+    return np.asarray(root @ (vectors * fractions[:, None, :]) @ np.linalg.inv(vectors) @ adjoint(root) / unit)
+
+
+def _of_any_lead(E: Array, T: Array, z: complex) -> Array:
+    if abs(z.imag) >= _NEAR:
+        return _of_decaying_waves(E, T, z)
+    away = -1j if z.imag < 0 else 1j
+    first, second, third = (_of_decaying_waves(E, T, z + k * _NEAR * away) for k in (1, 2, 3))
+    if np.abs(first - 2 * second + third).max() <= _STRAIGHT * np.abs(first).max():
+        return np.asarray(3 * first - 3 * second + third)
+    return _of_decaying_waves(E, T, z if abs(z.imag) > _NEAREST else z.real + _NEAREST * away)
+
+
+def _of_decaying_waves(E: Array, T: Array, z: complex) -> Array:
+    """TX, where ψₖ₊₁ = Xψₖ for the p solutions of Tᴴψₖ₋₁ + Eψₖ + Tψₖ₊₁ = zψₖ that decay."""
+    from scipy.linalg import ordqz
+
+    p, one, zero = len(T), np.eye(len(T)), np.zeros(T.shape)
+    size = max(1, np.abs(z * one - E).max())  # Far from the band, X is about 1/size.
+    A, B = np.block([[zero, one], [-adjoint(T), (z * one - E) / size]]), np.block([[one, zero], [zero, T / size**2]])
+
+    def is_decaying(alpha: Array, beta: Array) -> Array:
+        return np.asarray(np.argsort(np.argsort(np.arctan2(np.abs(alpha), np.abs(beta)))) < p)
+
+    waves = ordqz(A, B, sort=is_decaying, output="complex")[-1][:, :p]  # type: ignore[call-overload]
+    return np.asarray(T @ np.linalg.solve(waves[:p].T, waves[p:].T).T / size)

@@ -30,17 +30,43 @@ class Accuracy(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Interpolant:
-    """The polynomial Σ coefficients[k] Pₖ(x) of degree n − 1, where the Pₖ belong to `recurrence`."""
+    """The polynomial Σ coefficients[k] Pₖ(x) of degree n − 1, as `Rule.interpolate` gives it. Call it for its values.
+
+    Attributes
+    ----------
+    coefficients : ndarray, shape (n, q, p)
+        In the basis of the orthonormal polynomials Pₖ.
+    recurrence : Recurrence
+        That of the Pₖ, and of the rule at whose zeros it interpolates.
+    """
 
     coefficients: Array
-    """(n, q, p)."""
     recurrence: Recurrence
-    """That of the rule at whose zeros it interpolates."""
     accuracy: Accuracy | None = field(default=None, repr=False)
     """Without it, the coefficients count as right to rounding."""
 
     def __call__(self, x: ArrayLike, derivative: int = 0) -> Array:
-        """The value, or a derivative, as (…, q, p). It warns where that is uncertain by more than 1e-8 of F's size."""
+        """The value of the interpolant, or of a derivative.
+
+        Parameters
+        ----------
+        x : array_like
+            Real or complex points.
+        derivative : int, optional
+            The order of the derivative.
+
+        Returns
+        -------
+        ndarray, shape x.shape + (q, p)
+            The value at each point.
+
+        Warns
+        -----
+        MatquadWarning
+            If the error may exceed 1e-8 of the value plus the size of F in the bulk of the weight. The Pₖ magnify
+            rounding where the weight is tiny, ill-conditioned or an isolated point. The figure is usually a few times
+            too high.
+        """
         polynomials, order, lost = self.recurrence._polynomials(), derivative_order(derivative), LostDigits()
         n, q, p = self.coefficients.shape
         errors, sizes, length = self.accuracy or self._rounding()

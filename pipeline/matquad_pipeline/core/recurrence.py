@@ -1,12 +1,9 @@
 """The three-term recurrence of orthonormal matrix polynomials (Sinap and Van Assche, section 3).
 
 x Pₖ = Dₖ₊₁Pₖ₊₁ + EₖPₖ + DₖPₖ₋₁, with Eₖ Hermitian, Dₖ positive definite and P₀ = mass^(−1/2).
-
-Where Pₖ has only rₖ < p rows, its blocks fill the top left corners of p×p arrays of zeros. At a loss of rank Dₖ is
-rₖ₋₁×rₖ, and the last term is DₖᴴPₖ₋₁. Likewise `mass_root` is a p×r₀ factor of the mass.
 """
 
-from typing import Any, NamedTuple, Self
+from typing import TYPE_CHECKING, NamedTuple, Self, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,7 +11,6 @@ from numpy.typing import ArrayLike
 from ..common.arrays import (
     EPS,
     Array,
-    as_numbers,
     columns_used,
     hermitian_part,
     not_hermitian,
@@ -26,7 +22,10 @@ from ..common.errors import InputError
 from ..common.limits import check_size, positive_integer
 from .continued_fraction import resolvent
 from .orthonormal import Polynomials
-from .standard_form import first_coupling, standard_form
+from .standard_form import first_coupling, given_blocks, given_mass, standard_form
+
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
 
 # The relative error of coefficients that were computed in high precision, and kept with their remainders.
 REFINED = 1e-24
@@ -48,25 +47,51 @@ class Remainders(NamedTuple):
 
 
 class Recurrence(Summarised):
-    """The blocks E₀…Eₙ₋₁ and D₁…Dₙ, each an array of shape (n, p, p), and the mass ∫W, which defaults to I.
+    """The recurrence x Pₖ = Dₖ₊₁Pₖ₊₁ + EₖPₖ + DₖᴴPₖ₋₁ of orthonormal matrix polynomials, with P₀ = mass^(−1/2).
 
-    No Gauss rule needs Dₙ, so `D` may hold only n−1 blocks, and then stays that short. Blocks that are not
-    positive definite are read as x Pₖ = Dₖ₊₁Pₖ₊₁ + EₖPₖ + DₖᴴPₖ₋₁, and each Pₖ is turned by the unitary factor that
-    makes them so. A singular one lowers the rank of all later blocks. For p = 1, plain lists of numbers will do.
+    `matquad.recurrence` gives that of a weight. One that you make yourself goes wherever a weight does, and its
+    coefficients count as exact.
+
+    Parameters
+    ----------
+    E : array_like, shape (n, p, p)
+        The Hermitian blocks E₀…Eₙ₋₁. For p = 1, a plain list will do, here and for D.
+    D : array_like, shape (n, p, p) or (n − 1, p, p)
+        D₁…Dₙ, the blocks above the diagonal of the Jacobi matrix. No Gauss rule needs Dₙ. Blocks that are not positive
+        definite are made so by turning each Pₖ with a unitary factor, which also changes the stored E.
+    mass : array_like, shape (p, p), optional
+        ∫W, by default I.
+
+    Raises
+    ------
+    InputError
+        If the shapes do not fit, a block of E is not Hermitian, or the mass is not positive semidefinite.
+
+    Notes
+    -----
+    Where Pₖ has only rₖ = `ranks[k]` rows, every block fills the top left corner of a p×p array of zeros: Eₖ is rₖ×rₖ,
+    Dₖ is rₖ₋₁×rₖ, and `mass_root` is a p×r₀ factor of the mass. Such arrays are taken back, and so are singular blocks
+    in any basis, provided that no later block couples to the directions that they lose.
+
+    Examples
+    --------
+    >>> import matquad as mq
+    >>> mq.gauss(mq.Recurrence(E=[0, 0], D=[0.5])).scalar()
+    (array([-0.5,  0.5]), array([0.5, 0.5]))
     """
 
     __slots__ = ("_D", "_E", "_made", "_mass", "_mass_root", "_remainders", "_replica", "_written")
     _written: tuple[Array, Array] | None
 
     def __init__(self, E: ArrayLike, D: ArrayLike, mass: ArrayLike | None = None) -> None:
-        diagonal = _blocks("E", E)
+        diagonal = given_blocks("E", E)
         n, p = check_size(*diagonal.shape[:2])
-        coupling = _blocks("D", D, p)
+        coupling = given_blocks("D", D, p)
         if len(coupling) not in (n - 1, n):
             raise InputError(f"E has {n} blocks, so D must have {n} or {n - 1}, not {len(coupling)}.")
         if (crooked := np.flatnonzero(not_hermitian(diagonal))).size:
             raise InputError(f"E[{crooked[0]}] is not symmetric (or, if complex, not Hermitian).")
-        total = _mass(mass, p)
+        total = given_mass(mass, p)
         dtype = np.result_type(diagonal, coupling, total)
         diagonal, coupling, total = hermitian_part(diagonal).astype(dtype), coupling.astype(dtype), total.astype(dtype)
         root = first_coupling(total, diagonal, coupling)
@@ -122,17 +147,17 @@ class Recurrence(Summarised):
 
     @property
     def E(self) -> Array:
-        """E₀…Eₙ₋₁."""
+        """The Hermitian blocks E₀…Eₙ₋₁, of shape (n, p, p)."""
         return self._E
 
     @property
     def D(self) -> Array:
-        """D₁…Dₙ, or D₁…Dₙ₋₁ when Dₙ was not given or has a lower rank than the block before it."""
+        """The blocks D₁…Dₙ, or D₁…Dₙ₋₁ when Dₙ was not given or has a lower rank than the block before it."""
         return self._D
 
     @property
     def mass(self) -> Array:
-        """∫W."""
+        """The p×p matrix ∫W."""
         return self._mass
 
     @property
@@ -183,7 +208,18 @@ class Recurrence(Summarised):
         return len(self._E) * len(self._mass) if self.has_full_rank else int(self.ranks.sum())
 
     def truncated(self, n: int) -> Self:
-        """The first `n` blocks, sharing memory with this recurrence."""
+        """The first n blocks.
+
+        Parameters
+        ----------
+        n : int
+            From 1 to the length of this recurrence. Any other is an `InputError`.
+
+        Returns
+        -------
+        Recurrence
+            It shares memory with this one.
+        """
         if positive_integer("n", n) > len(self._E):
             raise InputError(f"This recurrence has {self.n} blocks, so n can be at most {self.n}, not {n}.")
         count = couplings_kept(self._mass_root, self._D, n)
@@ -197,26 +233,103 @@ class Recurrence(Summarised):
         return front
 
     def evaluate(self, x: ArrayLike, derivative: int = 0) -> Array:
-        """P₀(x)…Pₙ(x), or a derivative, as (…, n+1, p, p). Without Dₙ, the last is DₙPₙ, which has the same zeros.
+        """The orthonormal polynomials P₀(x)…Pₙ(x), or a derivative of them.
 
-        Rows beyond the rank of a block are zero. A warning says where values are uncertain by more than 1e-8.
+        Parameters
+        ----------
+        x : array_like
+            Real or complex points.
+        derivative : int, optional
+            The order of the derivative.
+
+        Returns
+        -------
+        ndarray, shape x.shape + (n + 1, p, p)
+            Without Dₙ, the last is DₙPₙ, which has the same zeros. Rows beyond the rank of a block are zero.
+
+        Warns
+        -----
+        MatquadWarning
+            If a column of Pₖ is uncertain by over 1e-8 of that column of Pₖ and Pₖ₋₁. The recurrence is unstable where
+            its solution decays, as at a bound state or at a point of a discrete weight.
+
+        Notes
+        -----
+        A second run, with the coefficients changed in their last bits, estimates the error. Above 1e-9, the point is
+        redone with more digits if the coefficients are your own, or are known to 24 digits as those of most families
+        are. Those that were computed in float64, mapped or stored have no more digits to give.
+
+        Examples
+        --------
+        >>> mq.recurrence("legendre", 2).evaluate(1.0).ravel() ** 2
+        array([0.5, 1.5, 2.5])
         """
         return self._polynomials().evaluate(x, derivative)
 
     def kernel(self, x: ArrayLike, y: ArrayLike) -> Array:
-        """The reproducing kernel Kₙ₋₁(x, y) = Σ Pₖ(y)ᴴPₖ(x) over k < n, as (…, p, p). x and y are broadcast."""
+        """The reproducing kernel Kₙ₋₁(x, y) = Σ Pₖ(y)ᴴPₖ(x) over k < n.
+
+        Parameters
+        ----------
+        x, y : array_like
+            Points, which are broadcast against each other.
+
+        Returns
+        -------
+        ndarray, shape (…, p, p)
+            The kernel at each pair. It warns of lost digits as `evaluate` does.
+        """
         return self._polynomials().kernel(x, y)
 
     def resolvent(self, z: ArrayLike, terminator: bool = False) -> Array:
-        """∫ dW(x)/(z − x) as the rule gives it, by the continued fraction, with shape z.shape + (p, p).
+        """The Green's function ∫ dW(x)/(z − x) by the continued fraction, without solving for the rule.
 
-        A `terminator` repeats the last blocks for ever, which turns the poles into one band. A real z is then z + i0.
+        Parameters
+        ----------
+        z : array_like
+            Real or complex points. Memory beyond the result does not grow with their number.
+        terminator : bool, optional
+            Repeat the last blocks for ever, which suits a weight on one bounded band. A real z then stands for z + i0.
+            The blocks of your own `Recurrence` are repeated as you wrote them, so a lead may have any hopping.
+
+        Returns
+        -------
+        ndarray, shape z.shape + (p, p)
+            Without a terminator, it is the resolvent of the Gauss rule.
+
+        Raises
+        ------
+        InputError
+            If a z is a pole.
+
+        Warns
+        -----
+        MatquadWarning
+            If the blocks to repeat turn from site to site, as the positive definite ones of a saved or stored lead can.
+
+        Examples
+        --------
+        >>> G = mq.recurrence("chebyshev(kind=2)", 4).resolvent(0.6, terminator=True)
+        >>> -G.imag / np.pi  # the density √(1 − x²)
+        array([[0.8]])
         """
         return resolvent(self, z, terminator)
 
-    def matrix(self) -> Any:
-        """The block Jacobi matrix as a `scipy.sparse.csr_array`, with `order` rows."""
-        return sparse_jacobi(self._E, self._D[: self.n - 1], self.ranks)
+    def matrix(self) -> "csr_array":
+        """The block Jacobi matrix, whose eigenvalues are the zeros of the rule.
+
+        Returns
+        -------
+        scipy.sparse.csr_array
+            It has `order` rows. `mass_root` couples the system to its first block.
+
+        Examples
+        --------
+        >>> mq.Recurrence(E=[1, 2], D=[0.5]).matrix().toarray()
+        array([[1. , 0.5],
+               [0.5, 2. ]])
+        """
+        return cast("csr_array", sparse_jacobi(self._E, self._D[: self.n - 1], self.ranks))
 
     def _polynomials(self) -> Polynomials:
         if self._made is None:
@@ -273,29 +386,6 @@ def couplings_kept(mass_root: Array, D: Array, n: int) -> int:
     if D.item(n - 1, -1, -1):  # Only a block of full rank reaches this corner.
         return n
     return n if columns_used(D[n - 1]) == columns_used(D[n - 2] if n > 1 else mass_root) else n - 1
-
-
-def _blocks(name: str, values: ArrayLike, p: int | None = None) -> Array:
-    """A user's coefficients as a stack of square blocks."""
-    blocks = as_numbers(name, values)
-    if blocks.ndim == 1:
-        size = (p or 1) if blocks.size == 0 else 1
-        blocks = blocks.reshape(-1, size, size)
-    if blocks.ndim != 3 or blocks.shape[1] != blocks.shape[2] or p not in (None, blocks.shape[1]):
-        raise InputError(f"{name} must have shape (n, {p or 'p'}, {p or 'p'}), not {np.shape(values)}.")
-    return blocks
-
-
-def _mass(values: ArrayLike | None, p: int) -> Array:
-    """A user's mass as a Hermitian p×p matrix."""
-    if values is None:
-        return np.eye(p)
-    mass = np.atleast_2d(as_numbers("mass", values))
-    if mass.shape != (p, p):
-        raise InputError(f"mass must have shape ({p}, {p}), not {np.shape(values)}.")
-    if not_hermitian(mass):
-        raise InputError("mass is not symmetric (or, if complex, not Hermitian).")
-    return hermitian_part(mass)
 
 
 def _singular_values(coupling: Array) -> Array:

@@ -1,9 +1,8 @@
 """A quadrature rule ∫ F W Gᴴ dx ≈ Σ F(xᵢ) Λᵢ G(xᵢ)ᴴ (Sinap and Van Assche, section 5)."""
 
-import math
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, fields
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,11 +11,11 @@ from ..common.arrays import Array, as_numbers, outer_sums, read_only
 from ..common.display import Summarised, Summary, counted, exponential, first_and_last
 from ..common.errors import InputError
 from ..common.limits import flag
-from ..specs.kinds import KIND_TABLE, degree_of
-from . import upward
+from ..specs.kinds import degree_of
+from . import affine_maps, upward
 from .interpolant import Interpolant
 from .quadrature_sum import AtNodes, Elementwise, Integrand, Weights, values_at
-from .recurrence import Recurrence, block_identities
+from .recurrence import Recurrence
 from .weight import Weight
 
 if TYPE_CHECKING:
@@ -29,31 +28,45 @@ _ENTRIES_AT_ONCE = 2**16
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Rule(Summarised):
-    """A rule with k distinct nodes for a p×p weight. Its arrays are read-only.
+    """A quadrature rule ∫ F W Gᴴ dx ≈ Σ F(xᵢ) Λᵢ G(xᵢ)ᴴ, with k distinct nodes and p×p weights.
 
-    Rules are equal if their names, kinds, supports and numbers are, exactly. `residual` and `source` do not count.
+    Rules come from `gauss` and its companions, from a `Library` or from `load`. Their arrays are read-only.
+    `print(rule)` shows a summary. Two rules are equal if their names, kinds, supports and numbers are, exactly;
+    `residual` does not count.
+
+    Attributes
+    ----------
+    weight, kind : str
+        The canonical spec of a family or the name of a weight; and a kind such as "gauss" or "lobatto".
+    nodes : ndarray, shape (k,)
+        The zeros of det Pₙ, ascending. Zeros that agree to rounding are one node.
+    multiplicities : ndarray, shape (k,)
+        Each is at most p. They sum to N = `recurrence.order`, which is n·p at full rank.
+    weights : ndarray, shape (k, p, p)
+        The matrices Λᵢ, which may underflow to zero.
+    log_scales : ndarray, shape (k,)
+        log trace Λᵢ, always finite.
+    root_vectors : ndarray, shape (p, N)
+        For each node in turn, columns Vᵢ with Pₙ(xᵢ)Vᵢ = 0 and VᵢVᵢᴴ = `unit_weights[i]`: its pivoted Cholesky factor.
+        The pivot is the first component within a factor 0.618 of the largest, and is positive.
+    recurrence : Recurrence
+        The blocks of which this is the Gauss rule. Those of a companion rule are not the weight's own.
+    residual : float
+        The result of the self-check. Above 1e-12, it is the uncertainty that the weight's data leave.
+    support : (float, float) or None
+        The smallest interval that holds the weight, if it is known. Its ends may be infinite.
     """
 
     weight: str
-    """The canonical spec of a family, or the name of a weight."""
     kind: str
-    """Such as "gauss" or "lobatto"."""
     nodes: Array
-    """(k,): the distinct zeros of det Pₙ, ascending."""
     multiplicities: Array
-    """(k,): each at most p; they sum to `recurrence.order`, which is n·p at full rank."""
     weights: Array
-    """(k, p, p): the matrices Λᵢ, which may underflow to zero."""
     log_scales: Array
-    """(k,): log trace Λᵢ, always finite."""
     root_vectors: Array
-    """(p, order): node i has columns Vᵢ with Pₙ(xᵢ)Vᵢ = 0 and VᵢVᵢᴴ = `unit_weights[i]`."""
     recurrence: Recurrence
-    """The blocks of which this is the Gauss rule. Those of a companion rule are altered."""
     residual: float
-    """The result of the rule's self-check."""
     support: tuple[float, float] | None
-    """The smallest interval that holds the weight, if it is known. Its ends may be infinite."""
     source: Weight | None = None
     """The weight before any mapping, for `plot`. It may hold a user's function, so it is never pickled or stored."""
     exact_to: int | None = None
@@ -86,19 +99,67 @@ class Rule(Summarised):
         return read_only(outer_sums(self.root_vectors, self.multiplicities))
 
     def scalar(self) -> tuple[Array, Array]:
-        """The nodes and the weights of a rule with p = 1, as two real vectors."""
+        """The nodes and the weights of a rule with p = 1, as two plain vectors.
+
+        Returns
+        -------
+        x, w : ndarray, shape (k,)
+            So that the integral of f is about `w @ f(x)`.
+
+        Raises
+        ------
+        InputError
+            If p > 1.
+
+        Examples
+        --------
+        >>> mq.gauss("legendre", 2).scalar()
+        (array([-0.57735027,  0.57735027]), array([1., 1.]))
+        """
         if self.p != 1:
             raise InputError(f"scalar needs p = 1, and {self} has matrix weights. Use nodes and weights, or integrate.")
         return self.nodes, self.weights[:, 0, 0].real
 
     def integrate(
         self, F: Integrand, G: Integrand | None = None, *, vectorized: bool = False, elementwise: bool = False
-    ) -> Any:
-        """Σ F(xᵢ) Λᵢ G(xᵢ)ᴴ, where G defaults to the identity.
+    ) -> Array:
+        """The sum Σ F(xᵢ) Λᵢ G(xᵢ)ᴴ, which approximates ∫ F W Gᴴ dx.
 
-        F and G are callables, or arrays of values with the node axis first. A value is a (q, p) matrix, or a scalar,
-        which stands for that multiple of I. A callable gets one x at a time, or all nodes at once if `vectorized`.
-        Weights that underflow count at their true size.
+        Weights that underflow count at their true size, and no product overflows unless the sum does. There is no error
+        estimate, and a peak between the nodes goes unseen; `matquad.integrate` works to a tolerance.
+
+        Parameters
+        ----------
+        F : callable or array_like
+            A function of x, or its values with the node axis first. A value is a (q, p) matrix, or a scalar, which
+            stands for that multiple of I.
+        G : callable or array_like, optional
+            Likewise, with r rows. By default it is I.
+        vectorized : bool, optional
+            Call F and G once with all nodes, and not with one x at a time.
+        elementwise : bool, optional
+            A value of F is an array of scalar integrands, each of which is integrated by itself.
+
+        Returns
+        -------
+        ndarray
+            Of shape (q, r), a matrix also at p = 1. With `elementwise`, the shape of F's values followed by (p, p).
+
+        Raises
+        ------
+        InputError
+            If a value has the wrong shape or is not finite.
+
+        Warns
+        -----
+        MatquadWarning
+            If cancellation leaves the sum uncertain by more than 1e-8 of its terms.
+
+        Examples
+        --------
+        >>> mq.gauss("matrix_jacobi", n=8, p=2).integrate(np.exp)
+        array([[3.22928701, 0.73575888],
+               [0.73575888, 2.35040239]])
         """
         nodes, p = self.nodes, len(self.root_vectors)
         if elementwise is not False and flag("elementwise", elementwise):
@@ -113,13 +174,49 @@ class Rule(Summarised):
         return Weights(self.weights, self.log_scales, self.root_vectors, self.multiplicities, self.recurrence.mass_root)
 
     def lagrange(self, x: ArrayLike) -> Array:
-        """The cardinal functions Wᵢ(x) as (…, k, p, p): Wᵢ(xⱼ)Vⱼ is Vⱼ for i = j, and otherwise zero."""
+        """The cardinal functions Wᵢ of the nodes: Wᵢ(xⱼ)Vⱼ is Vⱼ for i = j, and otherwise zero.
+
+        Parameters
+        ----------
+        x : array_like
+            Where to evaluate them.
+
+        Returns
+        -------
+        ndarray, shape x.shape + (k, p, p)
+            The interpolant of F is Σ F(xᵢ)Wᵢ(x).
+
+        Warns
+        -----
+        MatquadWarning
+            If they are uncertain by more than 1e-8 of the largest.
+        """
         return self._basis.cardinal_functions(x)
 
     def interpolate(self, F: Integrand, *, vectorized: bool = False) -> Interpolant:
-        """The polynomial P of degree n − 1 with P(xᵢ)Vᵢ = F(xᵢ)Vᵢ. F is given as for `integrate`.
+        """The polynomial P of degree n − 1 with P(xᵢ)Vᵢ = F(xᵢ)Vᵢ at all nodes and root vectors.
 
-        Where blocks lose rank there are many, and this is the one made of the Pₖ. It follows F only on the range of W.
+        Parameters
+        ----------
+        F : callable or array_like
+            As for `Rule.integrate`.
+        vectorized : bool, optional
+            Call F once with all nodes.
+
+        Returns
+        -------
+        Interpolant
+            Where blocks lose rank, it is the one made of the Pₖ, and follows F only on the range of W.
+
+        Raises
+        ------
+        InputError
+            If a value has the wrong shape or is not finite, or the rule has over 12,000 zeros.
+
+        Examples
+        --------
+        >>> mq.gauss("legendre", 12).interpolate(np.exp)(0.5)
+        array([[1.64872127]])
         """
         return self._basis.interpolant(AtNodes.of("F", F, self.nodes, self.p, vectorized).array)
 
@@ -128,7 +225,28 @@ class Rule(Summarised):
         return upward.CardinalBasis(self.recurrence, self.nodes, self.multiplicities, self.log_scales)
 
     def resolvent(self, z: ArrayLike) -> Array:
-        """Σ Λᵢ/(z − xᵢ), with shape z.shape + (p, p)."""
+        """The Green's function Σ Λᵢ/(z − xᵢ).
+
+        Parameters
+        ----------
+        z : array_like
+            Real or complex points. Memory beyond the result does not grow with their number.
+
+        Returns
+        -------
+        ndarray, shape z.shape + (p, p)
+            Close to the support, it shows the rule's poles and not the weight's density.
+
+        Raises
+        ------
+        InputError
+            If a z is a node.
+
+        Examples
+        --------
+        >>> mq.gauss("legendre", 20).resolvent(3.0)  # log 2
+        array([[0.69314718]])
+        """
         points, weights = as_numbers("z", z), self.weights.reshape(len(self.nodes), -1)
         flat, step = points.ravel(), max(1, _ENTRIES_AT_ONCE // len(self.nodes))
         if (poles := np.isin(flat, self.nodes)).any():
@@ -140,67 +258,103 @@ class Rule(Summarised):
         return values.reshape(*points.shape, self.p, self.p)
 
     def star(self) -> tuple[Array, Array]:
-        """The energies εⱼ (N,) and couplings Vⱼ (p, N) of the bath sites whose Σ VⱼVⱼᴴ δ(εⱼ) is this rule."""
+        """The rule as bath sites, each coupled to the system alone: Σ VⱼVⱼᴴ δ(x − εⱼ).
+
+        Returns
+        -------
+        energies : ndarray, shape (N,)
+            The εⱼ: each node as often as its multiplicity says.
+        couplings : ndarray, shape (p, N)
+            The Vⱼ, as columns.
+
+        Examples
+        --------
+        >>> mq.gauss("legendre", 2).star()
+        (array([-0.57735027,  0.57735027]), array([[1., 1.]]))
+        """
         sizes = np.repeat(np.exp(self.log_scales / 2), self.multiplicities)
         return np.repeat(self.nodes, self.multiplicities), self.root_vectors * sizes
 
     def affine(self, scale: float, shift: float = 0.0) -> Self:
-        """The rule carried to y = scale·x + shift, with the same weights. A negative scale reverses the nodes."""
-        numbers = as_numbers("(scale, shift)", (scale, shift))
-        if numbers.shape != (2,) or np.iscomplexobj(numbers) or not numbers[0]:
-            raise InputError(f"affine needs a real scale other than 0 and a real shift, not {scale} and {shift}.")
-        scale, shift = numbers.tolist()
-        support = self.support and tuple(sorted(scale * end + shift for end in self.support))
-        name = f"{self.weight} at y = {scale!r} x + {shift!r}"
-        moved = self._moved(0.0, scale, shift, 1.0, weight=name, support=support, source=None)
-        if scale > 0:
-            return moved
-        columns = np.argsort(-np.repeat(np.arange(len(self.nodes)), self.multiplicities), kind="stable")
-        arrays = {name: getattr(moved, name)[::-1].copy() for name in _ARRAYS[:-1]}
-        kind = (self.kind in KIND_TABLE and KIND_TABLE[self.kind].mirror) or self.kind
-        return replace(moved, kind=kind, root_vectors=np.ascontiguousarray(self.root_vectors[:, columns]), **arrays)
+        """The rule carried to y = scale·x + shift, on any support.
+
+        Parameters
+        ----------
+        scale, shift : float
+            A negative scale reverses the order of the nodes.
+
+        Returns
+        -------
+        Rule
+            It has the same weights, and so the same mass.
+
+        Raises
+        ------
+        InputError
+            If the scale is 0, or float64 cannot tell the new nodes apart.
+
+        Examples
+        --------
+        >>> mq.gauss("hermite", 2).affine(np.sqrt(2), 5).nodes
+        array([4., 6.])
+        """
+        return affine_maps.affine(self, scale, shift)
 
     def mapped(self, a: float, b: float) -> Self:
-        """The rule moved from its bounded interval to [a, b], with the weights scaled by the ratio of lengths."""
-        if self.support is None or not all(map(math.isfinite, self.support)):
-            where = "an interval that is not known" if self.support is None else f"{self.support}"
-            raise InputError(f"Only a rule on a bounded interval can be mapped; {self.weight} lives on {where}.")
-        ends = as_numbers("(a, b)", (a, b))
-        if ends.shape != (2,) or np.iscomplexobj(ends) or not ends[0] < ends[1]:
-            raise InputError(f"mapped(a, b) needs real numbers with a < b, not a = {a} and b = {b}.")
-        (a, b), (left, right) = ends.tolist(), self.support
-        ratio = (b / 2 - a / 2) / (right / 2 - left / 2) if left < right else math.inf
-        name = f"{self.weight} mapped to [{a!r}, {b!r}]"
-        moved = self._moved(left / 2 + right / 2, ratio, a / 2 + b / 2, ratio, weight=name, support=(a, b))
-        return replace(moved, nodes=np.where(self.nodes == left, a, np.where(self.nodes == right, b, moved.nodes)))
+        """The rule moved from its bounded interval to [a, b].
 
-    def _moved(self, origin: float, scale: float, shift: float, factor: float, **changes: Any) -> Self:
-        """The rule at scale·(x − origin) + shift, with its weights times a factor and its nodes in the same order."""
-        old, identity = self.recurrence, block_identities(self.recurrence)
-        with np.errstate(all="ignore"):
-            nodes, mass = shift + scale * (self.nodes - origin), factor * old.mass
-            fits = np.isfinite(mass).all() and mass.any() and np.isfinite(nodes).all()
-        if not (fits and (np.sign(scale) * np.diff(nodes) > 0).all()):
-            raise InputError(f"For {changes['weight']}, float64 cannot hold the weights or tell the nodes apart.")
-        E = shift * identity + scale * (old.E - origin * identity)
-        return replace(
-            self,
-            nodes=nodes,
-            weights=self.weights if factor == 1 else self._terms.times(factor),
-            log_scales=self.log_scales + math.log(factor),
-            recurrence=Recurrence.unchecked(E, abs(scale) * old.D, mass, math.sqrt(factor) * old.mass_root),
-            **changes,
-        )
+        Parameters
+        ----------
+        a, b : float
+            The new ends, with a < b.
+
+        Returns
+        -------
+        Rule
+            Its weights are multiplied by the ratio of the lengths.
+
+        Raises
+        ------
+        InputError
+            If the support is unbounded or not known, or float64 cannot hold the result.
+
+        Examples
+        --------
+        >>> mq.gauss("legendre", 8).mapped(0, np.pi).integrate(np.sin)
+        array([[2.]])
+        """
+        return affine_maps.mapped(self, a, b)
 
     def plot(self, weight: Weight | str | None = None, *, figure: "Figure | None" = None) -> "Figure":
-        """A picture of W above the nodes and the sizes of their weights, in a new figure or in the given empty one.
+        """Draw the entries of W above the nodes and the traces of their weights. It needs matplotlib.
 
-        `weight` supplies W to a rule that does not know it, such as a stored rule of a user's weight.
+        Parameters
+        ----------
+        weight : str or Weight, optional
+            W, for a rule that does not know it, such as a stored rule of your own weight.
+        figure : matplotlib.figure.Figure, optional
+            An empty figure to draw in. By default, a new one of pyplot.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            W is sampled at up to 1,600 points and at every row of a table, so a narrower feature can be missed.
+
+        Raises
+        ------
+        InputError
+            If the mass or the first four blocks of the weight differ from the rule's by more than 1e-6.
         """
         return upward.plot(self, weight, figure)
 
     def to_xarray(self) -> "Dataset":
-        """The rule and its recurrence as labelled arrays, with the nodes as the coordinate `node`. Needs xarray."""
+        """The rule and its recurrence as labelled arrays. It needs xarray.
+
+        Returns
+        -------
+        xarray.Dataset
+            The nodes are its coordinate `node`, and the rule's description is in its attributes.
+        """
         return upward.as_dataset(self)
 
     def _summary(self) -> Summary:

@@ -5,8 +5,20 @@ float64 blocks, and what that takes is kept: every array here has two parts, (2,
 """
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from ..common.arrays import EPS, Array, adjoint, columns_used, not_hermitian, padded, polar, standard_turn
+from ..common.arrays import (
+    EPS,
+    Array,
+    adjoint,
+    as_numbers,
+    columns_used,
+    hermitian_part,
+    not_hermitian,
+    padded,
+    polar,
+    standard_turn,
+)
 from ..common.errors import InputError
 from ..common.graded_polar import from_smaller_rows, polar_turn
 
@@ -132,3 +144,26 @@ def _rounded(blocks: Array, square: Array) -> Array:
     """The same sums, with a first part that is exactly Hermitian in the `square` blocks."""
     leading = np.where(square[:, None, None], from_smaller_rows(blocks[0]), blocks[0])
     return np.array([leading, (blocks[0] - leading) + blocks[1]])
+
+
+def given_blocks(name: str, values: ArrayLike, p: int | None = None) -> Array:
+    """A user's coefficients as a stack of square blocks."""
+    blocks = as_numbers(name, values)
+    if blocks.ndim == 1:
+        size = (p or 1) if blocks.size == 0 else 1
+        blocks = blocks.reshape(-1, size, size)
+    if blocks.ndim != 3 or blocks.shape[1] != blocks.shape[2] or p not in (None, blocks.shape[1]):
+        raise InputError(f"{name} must have shape (n, {p or 'p'}, {p or 'p'}), not {np.shape(values)}.")
+    return blocks
+
+
+def given_mass(values: ArrayLike | None, p: int) -> Array:
+    """A user's mass as a Hermitian p×p matrix."""
+    if values is None:
+        return np.eye(p)
+    mass = np.atleast_2d(as_numbers("mass", values))
+    if mass.shape != (p, p):
+        raise InputError(f"mass must have shape ({p}, {p}), not {np.shape(values)}.")
+    if not_hermitian(mass):
+        raise InputError("mass is not symmetric (or, if complex, not Hermitian).")
+    return hermitian_part(mass)

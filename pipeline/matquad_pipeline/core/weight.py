@@ -59,20 +59,40 @@ class Term(NamedTuple):
 class Weight(ABC):
     """A p×p positive semidefinite measure on the real line. It is cheap to make, and can be pickled.
 
+    Weights come from `matquad.weight`, `from_function` and their like. `w1 + w2` is the sum of two of one size, and
+    `c * w` a positive multiple.
+
+    Attributes
+    ----------
+    name : str
+        The canonical spec of a family, or the name of any other weight.
+    p : int
+        The size of the matrices.
+    support : (float, float) or None
+        The smallest interval that holds the weight, if it is known.
+    has_values : bool
+        Whether `density` and `point_masses` can say what W is. Moments, for one, do not determine it.
+
+    Notes
+    -----
     A subclass sets `name`, `p` and `support`, and writes `recurrence`. To be plotted, restricted or multiplied by a
-    function, it also sets `has_values = True` and writes `density`, `point_masses` or both, with plain arrays.
+    function, it also sets `has_values = True` and writes `density`, `point_masses` or both, with plain arrays. Apart
+    from those, `named`, `affine`, `restricted` and `times`, the methods are for matquad's own use.
+
+    Examples
+    --------
+    >>> import matquad as mq
+    >>> weight = 0.5 * mq.weight("legendre") + mq.from_points([3], [1])
+    >>> weight.support, mq.recurrence(weight, 1).mass
+    ((-1.0, 3.0), array([[2.]]))
     """
 
     name: str
-    """The canonical spec of a family, or the name of any other weight."""
     p: int
-    """The size of the matrices."""
     support: tuple[float, float] | None
-    """The smallest interval that holds the weight, if it is known."""
     has_own_zeros = False
     """Whether `zeros` gives any."""
     has_values = False
-    """Whether `density` and `point_masses` can say what W is. Moments, for one, do not determine it."""
     rtol = 0.0
     """How well the user says that W is known. What follows from an error of that size draws no warning."""
     refined_share = 0.1
@@ -119,7 +139,18 @@ class Weight(ABC):
 
     @abstractmethod
     def recurrence(self, n: int) -> Recurrence:
-        """The first n blocks of the recurrence."""
+        """The recurrence, which a subclass must give. Call `matquad.recurrence`, which also checks it site by site.
+
+        Parameters
+        ----------
+        n : int
+            The number of blocks.
+
+        Returns
+        -------
+        Recurrence
+            The first n blocks.
+        """
 
     def confirmed_recurrence(self, n: int) -> Recurrence:
         """The same, with each block right to its own size, or else with a warning that says up to which site."""
@@ -203,10 +234,29 @@ class Weight(ABC):
         return None
 
     def density(self, x: ArrayLike) -> Scaled:
-        """W at the points x, without its point masses. An end of the support, where W may be singular, gives zero.
+        """The values of W, without its point masses.
 
-        The result has `logs` and `matrices`, so that nothing underflows, and `plain()` gives the array (k, p, p).
-        A subclass may return that array itself, and is asked only inside its support.
+        Parameters
+        ----------
+        x : array_like, shape (k,)
+            Real points. Outside the support and at its ends, where W may be singular, the value is zero.
+
+        Returns
+        -------
+        object
+            It has `logs` (k,) and `matrices` (k, p, p), with W(xᵢ) = exp(logs[i])·matrices[i], so that nothing
+            underflows. Its `plain()` multiplies them out. A subclass may return that array itself, and is asked only
+            inside its support.
+
+        Raises
+        ------
+        InputError
+            If the weight has no values.
+
+        Examples
+        --------
+        >>> mq.weight("hermite").density([0, 1]).plain().ravel()
+        array([1.        , 0.36787944])
         """
         if not self.has_values or self.support is None:
             raise InputError(f"The values of {self.name} are not known. Families, functions and tables have values.")
@@ -234,7 +284,13 @@ class Weight(ABC):
         return Scaled(np.full(len(x), -np.inf), np.zeros((len(x), self.p, self.p)))
 
     def point_masses(self) -> tuple[Array, Array]:
-        """The distinct points (k,) that carry a mass of their own, and those masses (k, p, p)."""
+        """The distinct points that carry a mass of their own.
+
+        Returns
+        -------
+        x, masses : ndarray
+            Of shapes (k,) and (k, p, p). They are empty also for a weight that has no values.
+        """
         return np.empty(0), np.empty((0, self.p, self.p))
 
     def checked_point_masses(self) -> tuple[Array, Array]:
@@ -254,7 +310,18 @@ class Weight(ABC):
         return other
 
     def named(self, name: str) -> Self:
-        """A copy under a name that a library can look up."""
+        """The same weight under a name that a library can look up.
+
+        Parameters
+        ----------
+        name : str
+            Up to 200 printable characters, with no brackets or outer spaces. A family's name is an `InputError`.
+
+        Returns
+        -------
+        Weight
+            A copy, whose rules carry that name.
+        """
         is_plain = isinstance(name, str) and name.isprintable() and name == name.strip() and not {*name} & {*"()"}
         if not (is_plain and 0 < len(name) <= MAX_NAME_LENGTH):
             raise InputError(
@@ -266,17 +333,67 @@ class Weight(ABC):
         return self.labelled(name)
 
     def affine(self, scale: float, shift: float = 0.0) -> "Weight":
-        """The weight carried to y = scale·x + shift, with the same mass. `scale` may be negative."""
+        """The weight carried to y = scale·x + shift, with the same mass.
+
+        Parameters
+        ----------
+        scale, shift : float
+            The scale may be negative. 0 is an `InputError`.
+
+        Returns
+        -------
+        Weight
+            Its recurrence is the mapped one, so tiny weights keep their accuracy and a family keeps its speed.
+
+        Examples
+        --------
+        >>> mq.gauss(mq.weight("hermite").affine(np.sqrt(2), 5), 2).nodes
+        array([4., 6.])
+        """
         return upward.affine(self, scale, shift)
 
     def restricted(self, a: float, b: float) -> "Weight":
-        """The part of the weight on [a, b], with any point masses at those ends. An end may be infinite."""
+        """The part of the weight on [a, b], with any point masses at those ends.
+
+        Parameters
+        ----------
+        a, b : float
+            The ends, which may be infinite.
+
+        Returns
+        -------
+        Weight
+            It is not normalised again. A weight without values, or without mass there, is an `InputError`.
+
+        Examples
+        --------
+        >>> mq.gauss(mq.weight("legendre").restricted(0, 1), 1).scalar()
+        (array([0.5]), array([1.]))
+        """
         return upward.restricted(self, a, b)
 
     def times(self, f: Callable[[Any], Any], *, vectorized: bool = False, source: str = "") -> "Weight":
         """The product with a scalar function f(x) ≥ 0.
 
-        f gets one x at a time, or an array if `vectorized`. `source` goes into the fingerprint.
+        Parameters
+        ----------
+        f : callable
+            It is searched as in `from_function`, so it may be singular, and a peak that no sample touches is missed. It
+            is not called where the weight is zero.
+        vectorized : bool, optional
+            f gets an array of x, and not one at a time.
+        source : str, optional
+            Any text, which goes into the fingerprint.
+
+        Returns
+        -------
+        Weight
+            A weight without values, or a negative f, is an `InputError`.
+
+        Examples
+        --------
+        >>> mq.gauss(mq.weight("laguerre").times(lambda x: x * x), 1).scalar()
+        (array([3.]), array([2.]))
         """
         return upward.times(self, f, vectorized, source)
 

@@ -39,9 +39,70 @@ def integrate(
     min_n: int = 1,
     elementwise: bool = False,
 ) -> Integral:
-    """∫ F W Gᴴ dx to max(rtol·|value|, atol).
+    """The integral ∫ F W Gᴴ dx to a tolerance, with an estimate of its error.
 
-    F and G are as for `Rule.integrate`. If the tolerance is out of reach, that is a warning or `NotConverged`.
+    **A peak or a layer of F that no sample touches leaves no trace**, in the value or in its error. If you know of one,
+    set `min_n` so that it gets nodes, or restrict the weight to its place and integrate that part by itself.
+
+    Parameters
+    ----------
+    weight : str, Weight or Recurrence
+        A family's spec such as "hermite", a weight of your own, or a recurrence.
+    F : callable
+        A function of x that gives a (q, p) matrix, or a scalar, which stands for that multiple of I.
+    G : callable, optional
+        Likewise, with r rows. By default it is I.
+    p : int, optional
+        The size of the matrices. By default it is the weight's own size, and 1 for a family.
+    rtol, atol : float, optional
+        The error allowed in each entry is the larger of `atol` and `rtol` times the largest entry.
+    vectorized : bool, optional
+        Call F and G with an array of x, for values with that axis first, and not with one x at a time.
+    min_n : int, optional
+        Sample at least as finely as the Gauss rule of this size.
+    elementwise : bool, optional
+        A value of F is an array of scalar integrands, and the result has its shape followed by (p, p).
+
+    Returns
+    -------
+    Integral
+        `value` is a (q, r) matrix, also at p = 1. `n` is that of the first Gauss rule that has the same value, or 0 if
+        none comes soon.
+
+    Raises
+    ------
+    NotConverged
+        If the error stays above 0.1%, or the rules of a weight without values run out. Its `best` is the last
+        `Integral`.
+    InputError
+        If an argument is not valid, or a value of F or G has the wrong shape or is not finite.
+
+    Warns
+    -----
+    MatquadWarning
+        If the tolerance is out of reach, with the error and its cause. Or if F jumps at a node of an exhausted weight,
+        whose place is known only to rounding.
+
+    Notes
+    -----
+    A weight that has values is summed over them, in cells that are divided where they fall short. Point masses and
+    discrete distributions are summed at their own places. If the mass is spread over more than 2²⁰ integers, those
+    further than 2¹⁶ from the median are sampled. An integrand that differs at a few of them is then missed, as is one
+    that differs only within 1e-12 of a cell's width from its end.
+
+    Moments, recurrences and operators have only rules, which are climbed as by `Library.integrate`, up to 4,096 zeros
+    or as far as the data go. An operator's value is confirmed on twice the n, and at least 32, within a quarter of the
+    memory; no Lanczos step is taken twice. A weight that is exhausted on the way is summed exactly, unless it only
+    seems so because its moments are rounded. For rounded or noisy moments, `error` includes how far the integral moves
+    when they are moved by their own errors.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import matquad as mq
+    >>> value, error, n = mq.integrate("hermite", np.cos)
+    >>> value, error < 1e-9
+    (array([[1.38038845]]), True)
     """
     given = weight.n if isinstance(weight, Recurrence) else None
     source, (weight, _) = weight, resolve(weight, 1, p)

@@ -5,11 +5,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..api import gauss, gauss_of, radau
+from ..api import gauss, gauss_of
 from ..common.arrays import EPS, Array
 from ..common.doubt import Doubt, collected, note, pass_on
 from ..common.errors import AccuracyError, Exhausted, MatquadError
 from ..common.limits import memory_present
+from ..companion_rules import radau
 from ..core.adaptive import MUCH_LARGER, Integral, integrate_adaptively, may_be_indeterminate, sizes_to_try
 from ..core.rule import Rule
 from ..core.weight import Weight

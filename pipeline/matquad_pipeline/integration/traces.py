@@ -17,6 +17,7 @@ from ..common.errors import InputError
 from ..core.adaptive import Integral
 from ..files.lines import Lines
 from ..weights.operators.operator import Operator, product
+from ..weights.operators.products import OperatorLike
 from ..weights.operators.spectrum import probed
 
 _FIRST_STEPS, _MOST_STEPS, _GROWTH = 8, 3000, 1.3
@@ -29,7 +30,7 @@ _BREAKDOWN = 1e-12
 
 @reporting
 def trace(
-    A: Any,
+    A: OperatorLike,
     f: Callable[[Any], Any],
     probes: int = 32,
     seed: int = 0,
@@ -37,7 +38,49 @@ def trace(
     order: int | None = None,
     lines: Lines | None = None,
 ) -> Integral:
-    """trace f(A), estimated from random sign vectors."""
+    """An estimate of trace f(A) for a large operator: the mean of zᵀf(A)z over random sign vectors z.
+
+    Parameters
+    ----------
+    A : array_like, sparse matrix, path, callable or operator
+        Symmetric or Hermitian. It may be a file such as `.mtx`, a function of a vector or a block, or any object with
+        `matvec` or `@`. It is never made dense.
+    f : callable
+        A scalar function, which must be finite from the least eigenvalue of A to the largest.
+    probes : int, optional
+        The number of random sign vectors. The error falls as its square root.
+    seed : int, optional
+        The same seed gives the same vectors.
+    order : int, optional
+        The number of rows of A, if that is a function or has no shape.
+    lines : str or list, optional
+        If A is a file, read only these lines, as for `read_table`.
+
+    Returns
+    -------
+    Integral
+        `value` is a plain number, and `n` the number of Lanczos steps that f needed. `error` is two standard errors
+        plus that of the quadrature, so **it is no bound**: it covers the truth for about 19 seeds in 20.
+
+    Raises
+    ------
+    InputError
+        If A is not square, linear and symmetric, f is not finite at a node, or there are fewer than 2 probes.
+
+    Warns
+    -----
+    MatquadWarning
+        If the quadrature of f does not settle, or A is only nearly symmetric.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import matquad as mq
+    >>> A = 3 * np.eye(200) - np.eye(200, k=1) - np.eye(200, k=-1)
+    >>> value, error, steps = mq.trace(A, np.log, probes=200)
+    >>> print(f"{value:.0f} ± {error:.0f}, and in truth {np.linalg.slogdet(A).logabsdet:.1f}")
+    191 ± 2, and in truth 192.6
+    """
     from ..solver.threads import share
 
     if not callable(f):

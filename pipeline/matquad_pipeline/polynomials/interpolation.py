@@ -22,10 +22,48 @@ Function = Callable[[Any], Any]
 def interpolate(
     F: MatrixPolynomial | Function | Sequence[Function], X: ArrayLike, J: ArrayLike, *, vectorized: bool = False
 ) -> MatrixPolynomial:
-    """The polynomial P of degree below n that acts on the chains of the Jordan pair (X, J) as F does.
+    """The matrix polynomial of degree below n that acts on the chains of a Jordan pair as F does.
 
-    For a diagonal J, or a list of points, that is P(xⱼ)vⱼ = F(xⱼ)vⱼ for each column vⱼ of X. Chains of length m need
-    F as a list of itself and its first m − 1 derivatives, unless it is a `MatrixPolynomial`.
+    For Lagrange's problem, that is P(xⱼ)vⱼ = F(xⱼ)vⱼ for each point xⱼ and column vⱼ of X.
+
+    Parameters
+    ----------
+    F : MatrixPolynomial, callable or list of callables
+        The function. Chains of length m need a polynomial, or a list of F and its first m − 1 derivatives.
+    X : array_like, shape (p, n·p)
+        The vectors of the chains, as columns.
+    J : array_like, shape (n·p, n·p) or (n·p,)
+        A Jordan matrix, or for Lagrange's problem just the points.
+    vectorized : bool, optional
+        Call F once with all points, and not with one at a time.
+
+    Returns
+    -------
+    MatrixPolynomial
+        The only solution.
+
+    Raises
+    ------
+    InputError
+        If col(XJˡ) is singular, J is no Jordan matrix, or a derivative is missing.
+
+    Warns
+    -----
+    MatquadWarning
+        If the coefficients are uncertain by more than 1e-8. col(XJˡ) is as ill-conditioned as Vandermonde's matrix.
+
+    See Also
+    --------
+    Rule.interpolate : At the zeros of a rule, and accurate for large n.
+
+    Examples
+    --------
+    >>> import matquad as mq
+    >>> X, points = [[1, 4, 0, 0], [0, 0, 3, -2]], [0.5**0.5, -(0.5**0.5), 0.5, -0.5]
+    >>> P = mq.interpolate(lambda x: [[x * x + 1, 6 * x], [7 * x + 1, 5 * x * x - 1]], X, points)
+    >>> P(1)
+    array([[1.5 , 6.  ],
+           [8.  , 0.25]])
     """
     vectorized = flag("vectorized", vectorized)
     X, J = as_pair(X, J)
@@ -35,7 +73,36 @@ def interpolate(
 
 @reporting
 def cardinal_functions(X: ArrayLike, J: ArrayLike) -> list[MatrixPolynomial]:
-    """The Wᵢ with P = Σ F(xᵢ)Wᵢ for a diagonal J, one for each distinct point in the order they first appear."""
+    """The matrix polynomials Wᵢ with which Σ F(xᵢ)Wᵢ solves Lagrange's problem for any F.
+
+    Parameters
+    ----------
+    X : array_like, shape (p, n·p)
+        A vector for each point, as columns.
+    J : array_like, shape (n·p,) or (n·p, n·p)
+        The points, which may repeat, or a diagonal matrix of them.
+
+    Returns
+    -------
+    list of MatrixPolynomial
+        One for each distinct point, in the order in which they first appear.
+
+    Raises
+    ------
+    InputError
+        If J is not diagonal, or col(XJˡ) is singular.
+
+    Warns
+    -----
+    MatquadWarning
+        If the coefficients are uncertain by more than 1e-8.
+
+    Examples
+    --------
+    >>> import matquad as mq
+    >>> [W(0.5).item() for W in mq.cardinal_functions([[1, 1]], [0, 2])]
+    [0.75, 0.25]
+    """
     X, J = as_pair(X, J)
     if _depths(J).any():
         raise InputError("Cardinal functions belong to Lagrange's problem, for which J must be diagonal.")

@@ -11,8 +11,11 @@ from itertools import pairwise
 
 import numpy as np
 
-from ..common.arrays import Array, adjoint
+from ..common.arrays import EPS, Array, adjoint
+from ..common.doubt import note
 from ..common.errors import AccuracyError, InputError
+from ..common.lost_digits import NOTICEABLE
+from .pairs import powers
 
 MAX_ORDER = 512
 # The structure must come out the same with the tolerance this many times larger and smaller.
@@ -121,3 +124,21 @@ def _chains(N: Array, spaces: list[Array]) -> list[Array]:
         fresh = np.linalg.svd(space - known @ (adjoint(known) @ space))[0]
         chains += [[vector] for vector in fresh.T[: space.shape[1] - known.shape[1]]]
     return [np.column_stack(chain) for chain in chains]
+
+
+def check_chains(coefficients: Array, chains: list[tuple[complex, Array]], tolerance: float) -> None:
+    """Judge each chain against the terms of the polynomial at its own zero, which large zeros do not swamp."""
+    sizes = np.abs(coefficients).max(axis=(1, 2))
+    for zero, chain in chains:
+        with np.errstate(all="ignore"):
+            XJ = powers(chain, zero * np.eye(len(chain.T)) + np.eye(len(chain.T), k=1), len(sizes))
+            residuals, lengths = np.abs((coefficients @ XJ).sum(axis=0)).max(axis=0), np.abs(XJ).max(axis=1)
+            terms, rounding = sizes @ lengths, 100 * EPS * sizes.max() * lengths.sum(axis=0)
+            wrong = residuals > max(1e3 * tolerance, NOTICEABLE) * terms + rounding
+        if wrong.any():
+            note(
+                f"The chain of length {len(chain.T)} at {zero:.6g} holds only to "
+                f"{(residuals[wrong] / terms[wrong]).max():.0e} of the polynomial's terms there. The tolerance is "
+                "relative to the largest zero; a smaller one keeps the small zeros apart."
+            )
+            return

@@ -2,9 +2,9 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..common.arrays import Array
 from ..common.doubt import note, reporting
@@ -28,7 +28,7 @@ _WRONG_SIGN = 0.01
 @reporting
 def read_table(
     path: Paths,
-    support: Any = None,
+    support: ArrayLike | None = None,
     columns: Columns | None = None,
     layout: str | None = None,
     *,
@@ -39,10 +39,59 @@ def read_table(
 ) -> Weight:
     """The weight that runs in straight lines between the rows of a file, as in `from_table`.
 
-    `path` is a text, .xlsx, .npy or .npz file, or a p×p nested list of files that each hold x and one entry.
-    `columns` picks x and then the entries, by name or by number from 1. `layout` says which entries those are, and
-    `quantity` of what: of the "density" W, of a "retarded" function G with W = (Gᴴ − G)/2πi, or of its "imaginary"
-    part, with W = −Im G/π. `lines`, such as "4..6" or "4..", reads only those, counted from 1.
+    Parameters
+    ----------
+    path : str, path-like or a nested list of them
+        A text, .xlsx, .npy or .npz file whose rows hold x and then the entries. Or a p×p nested list such as
+        `[[a, b], [b, c]]` of files that each hold the same x and one entry.
+    support : array_like, optional
+        An interval (a, b) or a list of them. Only the segments that lie wholly inside one of them count.
+    columns : str or list, optional
+        x and then the entries, by name or by number from 1: [1, 3], ["omega", "J11"] or "1,3..5". Other columns may
+        hold anything.
+    layout : str, optional
+        Which entries those are, row by row: "upper", "lower", "full" or "diagonal", or one of these with "_complex" for
+        pairs of a real and an imaginary part. By default, a header such as `J11 J12 J22` or the number of columns
+        decides.
+    clip : float, optional
+        Set negative eigenvalues to zero, down to −clip times the largest eigenvalue of all rows. Those from rounding,
+        of float64 or of five or more printed digits, need no clip.
+    quantity : {"density", "retarded", "imaginary", "matsubara"}, optional
+        What the entries are: W itself; a retarded function G, for W = (Gᴴ − G)/2πi; Im G of a real symmetric problem,
+        for W = −Im G/π; or G(iω) with ω in place of x, which gives a weight as `from_resolvent` does.
+    lines : str or list, optional
+        Read only these lines of the file, or rows of a sheet or an array, counted from 1: "4..6", "4.." or "1, 20..30".
+    atol : float, optional
+        With "matsubara", the largest error of an entry.
+
+    Returns
+    -------
+    Weight
+        It is named after the file.
+
+    Raises
+    ------
+    InputError
+        If the file cannot be read, its layout is ambiguous, or its values are no weight. The message gives the line.
+
+    Warns
+    -----
+    MatquadWarning
+        If the layout is a doubtful guess, and as `from_table` does.
+
+    Notes
+    -----
+    Without a header or a `layout`, three columns after x are read as one 2×2 matrix, though they may be three separate
+    curves. A header of bare numbers, such as pandas gives unnamed columns, is read as a row.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import matquad as mq
+    >>> np.savetxt("bath.dat", [[0, 0, 0, 0], [1, 2, 0.5, 1], [2, 0, 0, 0]], header="omega J11 J12 J22")
+    >>> mq.recurrence(mq.read_table("bath.dat"), 4).mass
+    array([[2. , 0.5],
+           [0.5, 1. ]])
     """
     quantity = check_quantity(quantity)
     samples = read_samples(path, columns, layout, lines, retarded=quantity in ("retarded", "matsubara"))
@@ -61,7 +110,48 @@ def read_points(
     clip: float | None = None,
     lines: Lines | None = None,
 ) -> Weight:
-    """The weight with a point mass at each row of a file. The arguments are those of `read_table`."""
+    """The weight with a point mass at each row of a file, as in `from_points`.
+
+    Parameters
+    ----------
+    path : str, path-like or a nested list of them
+        A file whose rows hold x and then the entries of its mass, in any form that `read_table` takes.
+    columns : str or list, optional
+        x and then the entries, by name or by number from 1: [1, 3], ["omega", "J11"] or "1,3..5". Other columns may
+        hold anything.
+    layout : str, optional
+        Which entries those are, row by row: "upper", "lower", "full" or "diagonal", or one of these with "_complex" for
+        pairs of a real and an imaginary part. By default, a header such as `J11 J12 J22` or the number of columns
+        decides.
+    clip : float, optional
+        Set negative eigenvalues to zero, down to −clip times the largest eigenvalue of all rows. Those from rounding,
+        of float64 or of five or more printed digits, need no clip.
+    lines : str or list, optional
+        Read only these lines of the file, or rows of a sheet or an array, counted from 1: "4..6", "4.." or "1, 20..30".
+
+    Returns
+    -------
+    Weight
+        It is named after the file.
+
+    Raises
+    ------
+    InputError
+        If the file cannot be read, its layout is ambiguous, or a mass is indefinite. The message gives the line.
+
+    Warns
+    -----
+    MatquadWarning
+        If the layout is a doubtful guess, or `clip` changes the mass.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import matquad as mq
+    >>> np.savetxt("levels.dat", [[2.0, 0.25], [-1.0, 0.75]])
+    >>> mq.gauss(mq.read_points("levels.dat"), 2).scalar()
+    (array([-1.,  2.]), array([0.75, 0.25]))
+    """
     samples = read_samples(path, columns, layout, lines)
     with _explained(samples, None, is_chosen=columns is not None, is_clipped=bool(clip)):
         points = from_points(samples.x, samples.W, clip=clip, where=samples.grid.where)

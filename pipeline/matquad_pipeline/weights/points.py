@@ -24,9 +24,41 @@ if TYPE_CHECKING:
 
 @reporting
 def from_points(x: ArrayLike, W: ArrayLike, *, clip: float | None = None, where: Where | None = None) -> Weight:
-    """The weight with the mass W[i], a number or a p×p matrix, at x[i]. Masses at one point add up.
+    """The weight with the mass W[i] at the point x[i].
 
-    Negative eigenvalues up to `clip` times the largest of all are set to zero. `where(i)` names a row in messages.
+    Parameters
+    ----------
+    x : array_like, shape (m,)
+        In any order. Masses at one point add up.
+    W : array_like, shape (m,) or (m, p, p)
+        Positive semidefinite masses, real symmetric or complex Hermitian.
+    clip : float, optional
+        Set negative eigenvalues to zero, down to −clip times the largest eigenvalue of all rows. Those from rounding,
+        of float64 or of five or more printed digits, need no clip.
+    where : callable, optional
+        `where(i)` gives the text that names row i in messages.
+
+    Returns
+    -------
+    Weight
+        Its largest n is the number of points, or less if the masses have low rank. That rule is the weight itself.
+
+    Raises
+    ------
+    InputError
+        If the shapes do not fit, or a mass is not finite, not Hermitian or indefinite.
+
+    Warns
+    -----
+    MatquadWarning
+        If `clip` changes the mass.
+
+    Examples
+    --------
+    >>> import matquad as mq
+    >>> die = mq.from_points([1, 2, 3, 4, 5, 6], [1 / 6] * 6)
+    >>> mq.gauss(die, 2).scalar()
+    (array([1.79217487, 5.20782513]), array([0.5, 0.5]))
     """
     points, masses = rows_of(x, W)
     return Points(points, clipped(masses, clip, where or (lambda i: f"Point {i} (x = {points[i]})")))

@@ -30,7 +30,46 @@ _HARMLESS = 1e-9
 
 @reporting
 def from_resolvent(z: ArrayLike, G: ArrayLike, *, atol: float = 0.0) -> Weight:
-    """The weight that is known only by G(z) = ∫dW/(z − x) at points off the real axis, each entry to within `atol`."""
+    """The weight that is known only by values of its resolvent G(z) = ∫dW/(z − x), such as Matsubara data.
+
+    Parameters
+    ----------
+    z : array_like, shape (m,)
+        Up to 100,000 points off the real axis. For Matsubara frequencies ω, give 1j*ω.
+    G : array_like, shape (m,) or (m, p, p)
+        The values there. They must fall as 1/z, so subtract any constant first.
+    atol : float, optional
+        The largest error of an entry. With it, sites are fitted to all values at once, by least squares.
+
+    Returns
+    -------
+    Weight
+        It brings its own z to `rational`, and has no other rules: `gauss` refuses it.
+
+    Raises
+    ------
+    InputError
+        If the shapes do not fit, a z is real, or no positive weight comes within 3% of the values.
+
+    Warns
+    -----
+    MatquadWarning
+        If no positive weight has these values to within `atol`. The message gives the noise that would explain them.
+
+    Notes
+    -----
+    A bath from such data is not an analytic continuation. Very different weights share these values to many digits, so
+    its sites say little about the density on the real axis. Clean values are fitted to 1e-7 or better.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import matquad as mq
+    >>> z = 1j * np.pi / 10 * np.arange(1, 100, 2)
+    >>> G = 0.25 / (z + 1) + 0.75 / (z - 0.5)
+    >>> mq.rational(mq.from_resolvent(z, G), n=2).scalar()
+    (array([-1. ,  0.5]), array([0.25, 0.75]))
+    """
     points, values = as_numbers("z", z).astype(complex), as_numbers("G", G).astype(complex)
     values = values[:, None, None] if values.ndim == 1 else values
     if points.ndim != 1 or not 0 < len(points) <= MAX_POINTS:

@@ -44,14 +44,59 @@ class Unordered(InputError):
 def from_table(
     x: ArrayLike,
     W: ArrayLike,
-    support: Any = None,
+    support: ArrayLike | None = None,
     *,
     clip: float | None = None,
     where: Where | None = None,
     quantity: str = "density",
     atol: float = 0.0,
 ) -> Weight:
-    """The weight that runs in straight lines between the rows (x[i], W[i]). A repeated x is a jump."""
+    """The weight that runs in straight lines between the rows (x[i], W[i]), and is zero outside them.
+
+    Its rules are those of that broken line, however coarse it is. Their time grows linearly with the rows.
+
+    Parameters
+    ----------
+    x : array_like, shape (m,)
+        Ascending or descending. A repeated x is a jump.
+    W : array_like, shape (m,) or (m, p, p)
+        Positive semidefinite values, real symmetric or complex Hermitian.
+    support : array_like, optional
+        An interval (a, b) or a list of them. Only the segments that lie wholly inside one of them count.
+    clip : float, optional
+        Set negative eigenvalues to zero, down to −clip times the largest eigenvalue of all rows. Those from rounding,
+        of float64 or of five or more printed digits, need no clip.
+    where : callable, optional
+        `where(i)` gives the text that names row i in messages.
+    quantity : {"density", "retarded", "imaginary", "matsubara"}, optional
+        What the entries are: W itself; a retarded function G, for W = (Gᴴ − G)/2πi; Im G of a real symmetric problem,
+        for W = −Im G/π; or G(iω) with ω in place of x, which gives a weight as `from_resolvent` does.
+    atol : float, optional
+        With "matsubara", the largest error of an entry.
+
+    Returns
+    -------
+    Weight
+        A density. For masses at the points themselves, use `from_points`.
+
+    Raises
+    ------
+    InputError
+        If x is out of order, the shapes do not fit, or a value is not finite, not Hermitian or indefinite.
+
+    Warns
+    -----
+    MatquadWarning
+        If `clip` changes the mass. Or if, without `support`, a step ten times wider than its neighbours holds over 0.1%
+        of the mass: a table often has no rows where W is zero, and the line then bridges that gap.
+
+    Examples
+    --------
+    >>> import matquad as mq
+    >>> tent = mq.from_table([0, 1, 2], [0, 1, 0])
+    >>> mq.gauss(tent, 2).scalar()
+    (array([0.59175171, 1.40824829]), array([0.5, 0.5]))
+    """
     quantity, (points, given) = check_quantity(quantity), rows_of(x, W)
     try:
         return table_of(points, given, quantity, support, clip, atol, where, "The table")

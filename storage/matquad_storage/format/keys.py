@@ -5,16 +5,24 @@ from typing import NamedTuple
 
 
 class Key(NamedTuple):
-    """The name of a stored rule."""
+    """The name of a stored rule, as `Library.keys` gives it and `Library.get` takes it.
+
+    Attributes
+    ----------
+    weight : str
+        The canonical spec of a family, or the name of a weight.
+    kind : str
+        Such as "gauss" or "lobatto".
+    n : int
+        The number of blocks of the recurrence.
+    p : int
+        The size of the matrices.
+    """
 
     weight: str
-    """The canonical spec of a family, or the name of a weight."""
     kind: str
-    """Such as "gauss" or "lobatto"."""
     n: int
-    """The number of blocks of the recurrence."""
     p: int
-    """The size of the matrices."""
 
 
 def tag(text: str) -> str:

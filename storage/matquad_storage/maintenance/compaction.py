@@ -29,20 +29,30 @@ _PACKS_AT_ONCE = 4
 
 @dataclass(frozen=True)
 class Compaction:
-    """What `compact` did."""
+    """What `compact` did.
+
+    Attributes
+    ----------
+    library : str
+        The library's path or URL, without credentials.
+    packs_removed : int
+        The packs that were merged into others.
+    packs_written : int
+        The packs that took their place.
+    duplicates : int
+        The copies of rules that were dropped.
+    leftovers : int
+        The abandoned packs, catalogs and files that were removed.
+    damage : tuple of str
+        The faults of the packs that were left as they are because of them.
+    """
 
     library: str
-    """The library's path or URL, without credentials."""
     packs_removed: int
-    """The packs that were merged into others."""
     packs_written: int
-    """The packs that took their place."""
     duplicates: int
-    """The copies of rules that were dropped."""
     leftovers: int
-    """The abandoned packs, catalogs and files that were removed."""
     damage: tuple[str, ...]
-    """The faults of the packs that were left as they are because of them."""
 
     def __str__(self) -> str:
         return (
@@ -54,8 +64,33 @@ class Compaction:
 def compact(library: Location) -> Compaction:
     """Merge a library's small packs, and remove duplicates, old catalogs and leftovers more than a day old.
 
-    Lookups give the same rules afterwards, bit for bit. This may be killed at any moment, and may run beside builds,
-    readers and other compactions. Damaged packs are left alone: look at the result's `damage`.
+    Lookups give the same bits afterwards. It may be killed at any moment, and may run beside builds, readers and other
+    compactions.
+
+    Parameters
+    ----------
+    library : str or path-like
+        A folder or a bucket.
+
+    Returns
+    -------
+    Compaction
+        Damaged packs raise nothing and are left alone, so look at its `damage`.
+
+    Raises
+    ------
+    InputError
+        If there is no library there, or it is of a sort that can only be read.
+    StorageError
+        If the disk is full or the store cannot be reached.
+
+    Examples
+    --------
+    >>> import matquad as mq
+    >>> for n in 1, 2, 3: done = mq.copy([mq.gauss("legendre", n)], "rules.zarr")
+    >>> done = mq.compact("rules.zarr")
+    >>> done.packs_removed, done.packs_written
+    (3, 1)
     """
     store = open_store(library, writing=True)
     require_library(store)

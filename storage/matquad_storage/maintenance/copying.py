@@ -1,7 +1,7 @@
 """Adding rules to a library from another, or from memory."""
 
 import os
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import compress, groupby
@@ -10,6 +10,7 @@ from typing import Any, NamedTuple, TypeAlias
 from matquad_pipeline.common.errors import CorruptLibrary, InputError
 from matquad_pipeline.common.limits import flag
 from matquad_pipeline.core.rule import Rule
+from matquad_pipeline.core.weight import Weight
 from matquad_pipeline.precise_rule import PreciseRule
 from matquad_pipeline.specs.kinds import degree_of
 from matquad_pipeline.specs.parsing import is_family
@@ -19,7 +20,7 @@ from ..format.pack import Item
 from ..format.revisions import all_recorded, content_of, successor
 from ..format.root import create_library
 from ..format.unlisted import open_for_reading
-from ..reading.bulk import Address, addresses, items_at
+from ..reading.bulk import Address, Numbers, addresses, items_at
 from ..reading.library import Library
 from ..reading.lookup import Lookup
 from ..stores import Location, Store, open_store
@@ -35,14 +36,21 @@ Source: TypeAlias = "Location | Library | Rule | PreciseRule | Iterable[Rule | P
 
 @dataclass(frozen=True)
 class Copy:
-    """What `copy` did."""
+    """What `copy` did.
+
+    Attributes
+    ----------
+    library : str
+        The target's path or URL, without credentials.
+    copied : int
+        The rules that were added.
+    skipped : int
+        The chosen rules that the target had already, or of whose weight it keeps another content.
+    """
 
     library: str
-    """The target's path or URL, without credentials."""
     copied: int
-    """The rules that were added."""
     skipped: int
-    """The chosen rules that the target had already, or of whose weight it keeps another content."""
 
     def __str__(self) -> str:
         return f"{self.library}: rules copied {self.copied:,}, skipped {self.skipped:,}."
@@ -58,20 +66,64 @@ class _Offer(NamedTuple):
 def copy(
     source: Source,
     target: str | os.PathLike[str],
-    weight: object = None,
-    n: object = None,
-    p: object = None,
-    kind: object = None,
+    weight: str | Weight | Collection[str | Weight] | None = None,
+    n: Numbers | None = None,
+    p: Numbers | None = None,
+    kind: str | Collection[str] | None = None,
     *,
     lean: bool | None = None,
     prefer: str | None = None,
 ) -> Copy:
-    """Add rules to `target`, which is a folder, a bucket or a .zip, and is created if need be.
+    """Add rules to a library, which is created if need be and keeps those that it has.
 
-    `source` is a library, its location, or a list of rules. `weight`, `n`, `p` and `kind` choose among them, and may be
-    lists; `n` and `p` are written as in plans. With `lean` true or false, the copies are stored without or with their
-    weights; by default each keeps its form. Where one name stands for two contents, `prefer` must say which one the
-    target is to serve: that of the "source" or of the "target". After a kill, the same call copies the rest.
+    The copies have the same bits and fingerprints, so a plan finds them stored. Precise rules come along, and older
+    contents of your own weights do not. After a kill, the same call copies the rest.
+
+    Parameters
+    ----------
+    source : Library, location or iterable of rules
+        Anything that `open_library` takes, or rules in memory. Each of those is stored under `rule.weight`, so name
+        your weight first with `Weight.named`. Fixed nodes must lie at the ends of the support.
+    target : str or path-like
+        A folder, a bucket or a .zip.
+    weight : str, Weight or a list of them, optional
+        Only these weights.
+    n, p : int, str or a list of them, optional
+        Only these sizes, as in "1..64, 128".
+    kind : str or a list of them, optional
+        Only these kinds.
+    lean : bool, optional
+        Store the copies without their weights, which a reader then forms, or with them. By default each keeps its form.
+    prefer : {"source", "target"}, optional
+        For a name that stands for two contents. With "source", the target's becomes an older content. With "target",
+        that weight is skipped.
+
+    Returns
+    -------
+    Copy
+        The numbers of rules `copied` and `skipped`.
+
+    Raises
+    ------
+    InputError
+        If a name stands for two contents and `prefer` is not given. Nothing is copied then.
+    RuleNotFound
+        If nothing is chosen, or nothing of some weight that was named.
+    CorruptLibrary, StorageError
+        If a chosen rule is damaged; if the disk is full or a store cannot be reached.
+
+    Notes
+    -----
+    Rules that no longer know their weight, because they are precise or were mapped, pickled or loaded, count as one
+    content if their recurrences or moments agree to 1e-10.
+
+    Examples
+    --------
+    >>> import matquad as mq
+    >>> mq.copy([mq.gauss("legendre", n) for n in range(1, 9)], "rules.zarr").copied
+    8
+    >>> mq.copy("rules.zarr", "small.zip", n="1..3").copied
+    3
     """
     lean = None if lean is None else flag("lean", lean)
     if not isinstance(prefer, str | None) or prefer not in (None, "source", "target"):

@@ -1,6 +1,6 @@
 """Taking rules out of a library. Their packs are replaced by packs of the other rules."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import dataclass
 from itertools import groupby
 
@@ -9,6 +9,7 @@ import numpy as np
 from matquad_pipeline.common.arrays import Array
 from matquad_pipeline.common.errors import CorruptLibrary, InputError
 from matquad_pipeline.common.limits import flag
+from matquad_pipeline.core.weight import Weight
 
 from ..errors import StorageError
 from ..format.groups import delete_groups, is_committed
@@ -17,7 +18,7 @@ from ..format.keys import tag
 from ..format.losses import record_removal
 from ..format.revisions import all_recorded
 from ..format.root import PACKS, require_library
-from ..reading.bulk import addresses
+from ..reading.bulk import Numbers, addresses
 from ..reading.pack_reader import Pack
 from ..stores import Location, Store, open_store
 from ..writing.cataloguing import renew_catalog
@@ -31,14 +32,21 @@ _MOST_ROUNDS = 8
 
 @dataclass(frozen=True)
 class Removal:
-    """What `remove` took, or is about to take."""
+    """What `remove` took, or is about to take.
+
+    Attributes
+    ----------
+    library : str
+        The library's path or URL, without credentials.
+    rules : int
+        The number of rules.
+    series : tuple of str
+        A line for each weight, kind and p.
+    """
 
     library: str
-    """The library's path or URL, without credentials."""
     rules: int
-    """The number of rules."""
     series: tuple[str, ...]
-    """A line for each weight, kind and p."""
 
     def __str__(self) -> str:
         return f"{self.library}: rules removed {self.rules:,}."
@@ -46,18 +54,54 @@ class Removal:
 
 def remove(
     library: Location,
-    weight: object = None,
-    n: object = None,
-    p: object = None,
-    kind: object = None,
+    weight: str | Weight | Collection[str | Weight] | None = None,
+    n: Numbers | None = None,
+    p: Numbers | None = None,
+    kind: str | Collection[str] | None = None,
     *,
     old_contents: bool = False,
     confirm: Callable[[Removal], bool] | None = None,
 ) -> Removal:
-    """Delete the rules of a weight, or with `old_contents` those that an edit of a user's weight has hidden.
+    """Delete rules from a library, in all contents of their weight and with any number of digits.
 
-    The rules are chosen as for `copy`, in all contents and with any number of digits. `confirm` is shown what would go,
-    and nothing goes unless it returns true. After a kill, the same call removes the rest.
+    It can run beside readers and builds, but a compaction at the same time may bring rules back. After a kill, the same
+    call removes the rest.
+
+    Parameters
+    ----------
+    library : str or path-like
+        A folder or a bucket. To cut down a zip, `copy` the rest to a new one.
+    weight : str, Weight or a list of them
+        The weights whose rules go. It may be left out only with `old_contents`.
+    n, p : int, str or a list of them, optional
+        Only these sizes, as in "1..64, 128".
+    kind : str or a list of them, optional
+        Only these kinds.
+    old_contents : bool, optional
+        Take only the rules that an edit of your own weight has hidden.
+    confirm : callable, optional
+        It is given the `Removal` beforehand, and nothing goes unless it returns true.
+
+    Returns
+    -------
+    Removal
+        The number of `rules` that went, and a line for each of their `series`.
+
+    Raises
+    ------
+    InputError
+        If neither `weight` nor `old_contents` is given, or the library can only be read.
+    RuleNotFound
+        If a weight has no such rules.
+    CorruptLibrary, StorageError
+        If the library must be repaired first; if it cannot be written, or a build keeps adding the rules.
+
+    Examples
+    --------
+    >>> import matquad as mq
+    >>> done = mq.copy([mq.gauss("legendre", n) for n in range(1, 9)], "rules.zarr")
+    >>> mq.remove("rules.zarr", "legendre", n="5..8").series
+    ('legendre: gauss, p = 1, n = 5..8 (4 rules)',)
     """
     old_contents = flag("old_contents", old_contents)
     if weight is None and not old_contents:

@@ -41,22 +41,33 @@ _FETCH_POINTED = "Fetch the files that Git LFS holds, and verify again."
 
 @dataclass(frozen=True)
 class Verification:
-    """What `verify` found, and what it did about it."""
+    """What `verify` found, and what it did about it.
+
+    Attributes
+    ----------
+    library : str
+        The library's path or URL, without credentials.
+    packs : int
+        The packs that were read.
+    rules : int
+        The stored rules that passed, duplicates and older contents included.
+    damage : tuple of str
+        One fault for each damaged pack, catalog or group.
+    set_aside : int
+        The packs that a repair took out of the library.
+    salvaged : int
+        Their whole rules, which stay in it.
+    advice : str
+        What to do about the damage, if there is any.
+    """
 
     library: str
-    """The library's path or URL, without credentials."""
     packs: int
-    """The packs that were read."""
     rules: int
-    """The stored rules that passed, duplicates and older contents included."""
     damage: tuple[str, ...]
-    """One fault for each damaged pack, catalog or group."""
     set_aside: int
-    """The packs that a repair took out of the library."""
     salvaged: int
-    """Their whole rules, which stay in it."""
     advice: str = ""
-    """What to do about the damage, if there is any."""
 
     @property
     def ok(self) -> bool:
@@ -70,10 +81,39 @@ class Verification:
 
 
 def verify(library: Location, *, repair: bool = False) -> Verification:
-    """Check a library's digests and catalogs, read its arrays through zarr too, and run each rule's self-check again.
+    """Check every file and rule of a library.
 
-    Nothing is written unless `repair` is true. Then damaged packs move to the folder `damaged`, their whole rules stay
-    in the library, and the next build computes the others. Only a damaged root raises `CorruptLibrary`.
+    It checks each digest, each chunk's CRC, each array's metadata and the catalogs, reads all arrays through zarr as
+    well, and runs every float64 rule's self-check again. Folders, zips and buckets are checked on all cores, or on
+    `OMP_NUM_THREADS`, by processes that need no `__main__` guard. Web addresses and store objects use one core.
+
+    Parameters
+    ----------
+    library : location
+        Anything that `open_library` takes. A repair needs a folder or a bucket.
+    repair : bool, optional
+        Move damaged packs to the folder `damaged`, and keep their whole rules. The next build computes the others.
+        Without this, nothing is written.
+
+    Returns
+    -------
+    Verification
+        Damage raises nothing, so look at its `ok` and `damage`.
+
+    Raises
+    ------
+    InputError
+        If there is no library there.
+    CorruptLibrary, StorageError
+        If the library's root is damaged; if the store cannot be reached.
+
+    Examples
+    --------
+    >>> import matquad as mq
+    >>> done = mq.copy([mq.gauss("legendre", n) for n in range(1, 9)], "rules.zarr")
+    >>> found = mq.verify("rules.zarr")
+    >>> found.ok, found.rules
+    (True, 8)
     """
     repair = flag("repair", repair)
     store = open_store(library, writing=True) if repair else open_for_reading(library)

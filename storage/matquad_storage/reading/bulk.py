@@ -1,9 +1,9 @@
 """Reading many rules with a few requests for each pack, and following those that move meanwhile."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
-from typing import NamedTuple
+from typing import NamedTuple, SupportsIndex, TypeAlias
 
 import numpy as np
 
@@ -17,6 +17,9 @@ from ..format.pack import Item, stored_bytes
 from ..stores import Ranges, side_by_side
 from .lookup import MOST_LOOKS, Lookup
 from .pack_reader import Pack
+
+# Values of n or p, as in 8, range(1, 9) or "1..64, 128".
+Numbers: TypeAlias = SupportsIndex | str | Collection[SupportsIndex | str]
 
 _BATCH_BYTES = 2**24
 # Each pack takes about ten requests.

@@ -1,14 +1,12 @@
 """Looking rules up."""
 
-import heapq
 from collections.abc import Callable, Iterator
 from functools import cache, partial
 from typing import TYPE_CHECKING, Any, cast, overload
 
 import numpy as np
 
-from matquad_pipeline.common.comparison import may_be_rule_of
-from matquad_pipeline.common.display import Summarised, Summary, counted
+from matquad_pipeline.common.display import counted
 from matquad_pipeline.common.doubt import note
 from matquad_pipeline.common.errors import InputError
 from matquad_pipeline.common.limits import MAX_ZEROS, check_size, flag, positive_integer
@@ -27,40 +25,75 @@ from matquad_pipeline.specs.kinds import KIND_TABLE, degree_of
 from matquad_pipeline.specs.parsing import is_family
 from matquad_pipeline.specs.written_numbers import require_kept
 
-from ..format.index import WEIGHT, N
-from ..format.keys import FAMILY_CONTENT, Key, label_id, tag, weight_label
+from ..format.index import N
+from ..format.keys import FAMILY_CONTENT, Key, label_id, weight_label
 from ..format.unlisted import open_for_reading
-from ..stores import Location, Store
-from .bulk import addresses, among, items_at
+from ..stores import Location
+from .bulk import Numbers, addresses, among, items_at
 from .dataset import dataset_of
-from .lookup import Lookup, Selection
+from .given_weight import computed_rule, is_other_weight, warn_of_other_weight
+from .listing import Listing
+from .lookup import Selection
 from .suggestions import stored_digits
 
 if TYPE_CHECKING:
     from xarray import Dataset
 
-_SERIES_SHOWN = 20
-
 
 def open_library(location: Location) -> "Library":
-    """Open the library in a folder, a zip, package data or a zarr store, or at a URL such as s3://bucket/rules.zarr."""
+    """Open a library of stored rules for reading. No stored code is run.
+
+    Parameters
+    ----------
+    location : str, path-like, package data or zarr store
+        A folder, a zip, a web address, or a bucket such as "s3://bucket/rules.zarr". Also what
+        `importlib.resources.files` gives, or a zarr `Store` or `StorePath`, though not one of icechunk.
+
+    Returns
+    -------
+    Library
+        It reads each rule when that is asked for.
+
+    Raises
+    ------
+    InputError
+        If there is no library there, or it needs a newer matquad.
+    CorruptLibrary
+        If its root is damaged.
+    StorageError
+        If the store cannot be reached.
+
+    Examples
+    --------
+    >>> import matquad as mq
+    >>> done = mq.copy([mq.gauss("legendre", n) for n in range(1, 9)], "rules.zarr")
+    >>> library = mq.open_library("rules.zarr")
+    >>> library.get("legendre", 2).nodes
+    array([-0.57735027,  0.57735027])
+    >>> library.find("legendre", degree=10).n
+    6
+    >>> [rule.n for rule in library.rules("legendre", n="3..5")]
+    [3, 4, 5]
+    >>> len(library), ("legendre", 9, 1) in library
+    (8, False)
+    """
     return Library(open_for_reading(location))
 
 
-class Library(Summarised):
-    """Stored rules. An open library sees those that are added later, and may be shared between threads.
+class Library(Listing):
+    """Stored rules, as `open_library` gives them.
 
-    `weight` is a family's spec, in any spelling, or the name of a user's weight, which stands for its newest content.
-    A `Weight` stands for its name and size. `p` defaults to the only one that is stored, and otherwise to 1.
+    An open library sees rules that are added later, and may be shared between threads. `len`, iteration and `in` go by
+    `keys`; `in` also takes (weight, n, p) or (weight, n, p, kind).
+
+    In every lookup, `weight` is a family's spec in any spelling, or the exact name of your own weight, which stands for
+    its newest content. A `Weight` stands for its name and size, and draws a `MatquadWarning` if the stored rules were
+    made from other data or code. A missing rule raises `RuleNotFound`, a damaged one `CorruptLibrary`, and a store that
+    cannot be reached `StorageError`.
+
+    `get` and `recurrence` take n before p, as `gauss` does. The others choose among many n, and take p first. Pass both
+    by keyword to be safe.
     """
-
-    def __init__(self, store: Store) -> None:
-        self._lookup = Lookup(store)
-
-    @property
-    def location(self) -> Location:
-        """What opens the same library again. A URL includes its credentials."""
-        return cast(Location, self._lookup.store.location)
 
     @overload
     def get(
@@ -96,10 +129,36 @@ class Library(Summarised):
         compute: bool = False,
         digits: int | None = None,
     ) -> Rule | PreciseRule:
-        """The rule for this n, or for a `Key` alone, exactly as it was stored.
+        """One rule, bit for bit as it was stored.
 
-        With `compute`, the rule of a family or of a `Weight` is computed if it is not stored. Nothing is written.
-        With `digits`, it is the `PreciseRule` that has the fewest digits from that many up.
+        Parameters
+        ----------
+        weight : str, Weight or Key
+            A spec or a name. A `Key` holds n, p and the kind too.
+        n, p : int
+            The size of the rule, and of its matrices. p defaults to the only one that is stored, and otherwise to 1.
+        kind : str, optional
+            Such as "gauss" or "lobatto".
+        compute : bool, optional
+            Compute the rule of a family or a `Weight` if it is not stored, or is stale. Nothing is written.
+        digits : int, optional
+            Give the precise rule that has the fewest digits from this many up.
+
+        Returns
+        -------
+        Rule or PreciseRule
+            The latter with `digits`.
+
+        Raises
+        ------
+        RuleNotFound
+            If it is not stored. The message names the nearest rules that are.
+
+        Examples
+        --------
+        >>> library = mq.open_library(mq.copy([mq.gauss("hermite", 4, p=2)], "rules.zarr").library)
+        >>> library.get("hermite", n=4)
+        Rule('hermite', kind='gauss', n=4, p=2, degree=7)
         """
         if isinstance(weight, Key):
             if (n, p, kind) != (None, None, "gauss"):
@@ -111,17 +170,27 @@ class Library(Summarised):
         if digits and isinstance(weight, str) and selection.content == FAMILY_CONTENT and is_family(weight):
             require_kept(weight)
         is_computable = isinstance(weight, Weight) or selection.content == FAMILY_CONTENT
-        differs = rule is not None and _differs(weight, selection, rule)
+        differs = rule is not None and is_other_weight(weight, selection, rule)
         if compute and is_computable and (rule is None or differs):
-            return _computed(weight, n, selection)
+            return computed_rule(weight, n, selection)
         if rule is None:
             error = self._lookup.not_found(selection, n, f"n = {n}")
             if not digits and (others := stored_digits(self._lookup.select(weight, p, kind, digits=1).entries)):
                 error = type(error)(f"{error} {others}Ask for those with digits.")
             raise type(error)(f"{error} To compute it, pass the Weight and not its name.") if compute else error
         if differs:
-            _warn_of_other_weight(selection)
+            warn_of_other_weight(selection)
         return rule
+
+    @overload
+    def find(
+        self, weight: str | Weight, p: int | None = None, degree: int = 0, kind: str = "gauss", *, digits: None = None
+    ) -> Rule: ...
+
+    @overload
+    def find(
+        self, weight: str | Weight, p: int | None = None, degree: int = 0, kind: str = "gauss", *, digits: int
+    ) -> PreciseRule: ...
 
     def find(
         self,
@@ -132,7 +201,32 @@ class Library(Summarised):
         *,
         digits: int | None = None,
     ) -> Rule | PreciseRule:
-        """The smallest stored rule that is exact for polynomials up to `degree`; with `digits`, a precise one."""
+        """The smallest stored rule that is exact to a degree.
+
+        Parameters
+        ----------
+        weight : str or Weight
+            A spec or a name.
+        p : int, optional
+            The size of the matrices, as for `get`.
+        degree : int, optional
+            The largest deg F + deg G that must be integrated exactly.
+        kind : str, optional
+            Such as "gauss" or "lobatto".
+        digits : int, optional
+            Look among the precise rules with at least this many digits.
+
+        Returns
+        -------
+        Rule or PreciseRule
+            The latter with `digits`. If none is large enough, `RuleNotFound` is raised.
+
+        Examples
+        --------
+        >>> library = mq.open_library(mq.copy([mq.gauss("hermite", n) for n in (2, 4, 8)], "rules.zarr").library)
+        >>> library.find("hermite", degree=5).n
+        4
+        """
         if isinstance(degree, bool) or not isinstance(degree, int | np.integer) or degree < 0:
             raise InputError(f"degree must be a whole number of at least 0, not {degree!r}.")
         selection = self._select_anew(weight, p, kind, None if digits is None else positive_integer("digits", digits))
@@ -145,9 +239,26 @@ class Library(Summarised):
         raise self._lookup.not_found(selection, min(degree // 2 + 1, MAX_ZEROS), f"degree at least {degree}")
 
     def rules(
-        self, weight: str | Weight, p: int | None = None, n: object = None, kind: str = "gauss"
+        self, weight: str | Weight, p: int | None = None, n: Numbers | None = None, kind: str = "gauss"
     ) -> Iterator[Rule]:
-        """The stored rules in order of n, read in bulk. `n`, as in "1..64, 128", picks among those that are stored."""
+        """Many stored rules of one weight, read in bulk. Unlike `get`, it takes p before n.
+
+        Parameters
+        ----------
+        weight : str or Weight
+            A spec or a name.
+        p : int, optional
+            The size of the matrices, as for `get`.
+        n : int, str or a list of them, optional
+            Only these sizes, as in "1..64, 128". Those that are not stored are passed over.
+        kind : str, optional
+            Such as "gauss" or "lobatto".
+
+        Returns
+        -------
+        iterator of Rule
+            In order of n. With none, `RuleNotFound` is raised. A damaged pack draws a `MatquadWarning`.
+        """
         selection = self._select_anew(weight, p, kind)
         entries = selection.entries[among(selection.entries[:, N], "n", n)]
         if not len(entries):
@@ -159,7 +270,20 @@ class Library(Summarised):
         return (cast(Rule, item.rule) for item in items_at(self._lookup, places))
 
     def recurrence(self, weight: str | Weight, n: int | None = None, p: int | None = None) -> Recurrence:
-        """The first n blocks of the recurrence, from a stored Gauss rule of that size or more. By default, all."""
+        """The recurrence of a weight, from a stored Gauss rule.
+
+        Parameters
+        ----------
+        weight : str or Weight
+            A spec or a name.
+        n, p : int, optional
+            The number of blocks, by default all that are stored; and their size, as for `get`.
+
+        Returns
+        -------
+        Recurrence
+            If no Gauss rule has n blocks or more, `RuleNotFound` is raised.
+        """
         least = 1 if n is None else positive_integer("n", n)
         selection = self._select_anew(weight, p, "gauss")
         if not (sizes := [size for size in selection.sizes if size >= least]):
@@ -168,9 +292,21 @@ class Library(Summarised):
         return found if n in (None, found.n) else found.truncated(least)
 
     def to_xarray(
-        self, weight: str | Weight, p: int | None = None, kind: str = "gauss", *, n: object = None
+        self, weight: str | Weight, p: int | None = None, kind: str = "gauss", *, n: Numbers | None = None
     ) -> "Dataset":
-        """The stored rules as one `Dataset` with the dimension `n`, padded to the largest. Needs xarray."""
+        """The stored rules of one weight as labelled arrays. It needs xarray.
+
+        Parameters
+        ----------
+        weight, p, kind, n
+            They choose the rules, as for `rules`.
+
+        Returns
+        -------
+        xarray.Dataset
+            The variables of `Rule.to_xarray`, with `degree` and `residual`, along a first dimension `n`. The
+            coordinates `nodes` and `zeros` depend on n. Smaller rules are padded with NaN, or with 0 in integers.
+        """
         return dataset_of(list(self.rules(weight, p, n, kind)))
 
     def integrate(
@@ -186,9 +322,47 @@ class Library(Summarised):
         min_n: int = 1,
         elementwise: bool = False,
     ) -> Integral:
-        """∫ F W Gᴴ from ever larger stored Gauss rules, until it settles and a much larger rule confirms it.
+        """∫ F W Gᴴ dx from ever larger stored Gauss rules, until it settles and a much larger rule confirms it.
 
-        No rule below `min_n` gives the value. `NotConverged` is raised if the rules run out before it settles.
+        A peak that lies between the nodes of the largest rule used leaves no trace, in the value or in its error.
+
+        Parameters
+        ----------
+        weight : str or Weight
+            A spec or a name.
+        F, G : callable
+            Functions of x that give a (q, p) matrix, or a scalar for that multiple of I. G defaults to I.
+        p : int, optional
+            The size of the matrices, as for `get`.
+        rtol, atol : float, optional
+            The error allowed in each entry is the larger of `atol` and `rtol` times the largest entry.
+        vectorized : bool, optional
+            Call F and G with all nodes at once.
+        min_n : int, optional
+            No smaller rule gives the value. Set it so that a narrow feature gets nodes.
+        elementwise : bool, optional
+            A value of F is an array of scalar integrands, as for `Rule.integrate`.
+
+        Returns
+        -------
+        Integral
+            The `value`, an estimate of its `error`, and the `n` that gave it.
+
+        Raises
+        ------
+        NotConverged
+            If the rules run out before the value settles. Its `best` is the last `Integral`.
+
+        Warns
+        -----
+        MatquadWarning
+            If the value is not confirmed, or the weight's tail is so heavy that its moments do not determine it.
+
+        Examples
+        --------
+        >>> library = mq.open_library(mq.copy([mq.gauss("legendre", 2**k) for k in range(7)], "rules.zarr").library)
+        >>> library.integrate("legendre", np.exp).value
+        array([[2.35040239]])
         """
         selection = self._select_anew(weight, p, "gauss")
         if not (sizes := selection.sizes):
@@ -206,103 +380,20 @@ class Library(Summarised):
 
         return checked_for_other_weights(found, rule, Task(F, G, rule.p, rtol, atol, vectorized, min_n))
 
-    def keys(self) -> list[Key]:
-        """The (weight, kind, n, p) of every rule, sorted."""
-        rows, names = self._lookup.served()
-        return sorted(
-            Key(names[weight], names[kind], n, p) for weight, kind, p, n in zip(*rows.T.tolist(), strict=True)
-        )
-
-    def precise_keys(self) -> dict[Key, int]:
-        """Those of the precise rules, which `keys` leaves out, each with the most digits that are stored."""
-        return self._lookup.decimal_keys()
-
-    def __iter__(self) -> Iterator[Key]:
-        return iter(self.keys())
-
-    def __len__(self) -> int:
-        return len(self._lookup.served()[0])
-
-    def __contains__(self, item: Any) -> bool:
-        """Whether a `Key`, (weight, n, p) or (weight, n, p, kind), is stored."""
-        weight, n, p, kind = _as_arguments(item)
-        if n in self._lookup.select(weight, p, kind).entries[:, N]:
-            return True
-        self._lookup.contents.refresh()
-        return n in self._lookup.select(weight, p, kind).entries[:, N]
-
     def __reduce__(self) -> tuple[object, ...]:
         return open_library, (self.location,)
 
     def __repr__(self) -> str:
         return f"Library({str(self._lookup.store)!r}, {counted(len(self), 'rule')})"
 
-    def _summary(self) -> Summary:
-        """A row for each of the first few series, which are the rules of one weight, kind and p."""
-        rows, names = self._lookup.served()
-        rows = rows[np.lexsort(rows.T[::-1])]
-        is_first = np.ones(len(rows), bool)
-        is_first[1:] = (rows[1:, :N] != rows[:-1, :N]).any(axis=1)
-        starts = np.flatnonzero(is_first)
-        counts = np.diff(starts, append=len(rows))
-        columns = np.vstack([rows[starts].T, rows[starts + counts - 1, N], counts]).tolist()
-        series = ((names[weight], names[kind], *numbers) for weight, kind, *numbers in zip(*columns, strict=True))
-        shown = [
-            [weight, kind, str(p), f"{count:,}", str(smallest), str(largest)]
-            for weight, kind, p, smallest, largest, count in heapq.nsmallest(_SERIES_SHOWN, series)
-        ]
-        remark = f"{counted(len(rows), 'rule')} for {counted(len(set(columns[WEIGHT])), 'weight')}"
-        if precise := self.precise_keys():
-            remark += f", and {counted(len(precise), 'precise rule')}, which precise_keys() lists"
-        if len(starts) > len(shown):
-            remark += f"; the first {len(shown)} of {len(starts):,} rows follow, and keys() lists every rule"
-        header = ["weight", "kind", "p", "rules", "smallest n", "largest n"]
-        return Summary(f"Library {self._lookup.store}", remark, header, shown, text_columns=2)
-
     def _select_anew(self, weight: str | Weight, p: int | None, kind: str, digits: int | None = None) -> Selection:
         self._lookup.contents.refresh()
         selection = self._lookup.select(weight, p, kind, digits)
         if len(selection.entries):
             is_loose = isinstance(weight, Weight) and weight.has_loose_digest and not digits
-            if _differs(weight, selection, self._rule_of(selection, selection.sizes[-1]) if is_loose else None):
-                _warn_of_other_weight(selection)
+            if is_other_weight(weight, selection, self._rule_of(selection, selection.sizes[-1]) if is_loose else None):
+                warn_of_other_weight(selection)
         return selection
 
     def _rule_of(self, selection: Selection, n: int) -> Rule:
         return self.get(selection.weight, n, selection.p, selection.kind)
-
-
-def _computed(weight: str | Weight, n: int, selection: Selection) -> Rule | PreciseRule:
-    from matquad_pipeline.api import gauss
-    from matquad_pipeline.decimal_rules.api import precise
-
-    if selection.digits:
-        return precise(weight, n, selection.p, selection.digits, selection.kind)
-    return gauss(weight, n, selection.p, selection.kind)
-
-
-def _differs(weight: str | Weight, selection: Selection, rule: Rule | PreciseRule | None) -> bool:
-    """Whether the stored content is another than that of the object at hand."""
-    if not isinstance(weight, Weight):
-        return False
-    if weight.has_loose_digest and isinstance(rule, Rule):
-        return not may_be_rule_of(rule, weight)
-    # A subclass that says that its name tells what it is has no fingerprint, though a build gives it one.
-    return tag(weight.fingerprint) != selection.content and bool(weight.fingerprint or is_family(weight.name))
-
-
-def _warn_of_other_weight(selection: Selection) -> None:
-    note(
-        f"The stored rules of {selection.weight} were made from other data or other code than this Weight, so they "
-        "may be those of another weight. To take them as they are, give the name alone."
-    )
-
-
-def _as_arguments(item: Any) -> tuple[str, int, int | None, str]:
-    """The arguments of `get` for the left side of `in`."""
-    match item:
-        case (weight, str(kind), n, p) | (weight, n, p, kind):
-            return weight, positive_integer("n", n), p, kind
-        case (weight, n, p):
-            return weight, positive_integer("n", n), p, "gauss"
-    raise InputError(f"Ask for (weight, n, p) or (weight, n, p, kind) in a library, not for {item!r}.")

@@ -217,3 +217,13 @@ def _committed_pack(store: Store, name: str) -> Pack:
     if pack is None:
         raise damage(store, header_key(f"{PACKS}/{name}"), "is missing")
     return pack
+
+
+def lookup_arguments(item: Any) -> tuple[str, int, int | None, str]:
+    """The arguments of `get` for the left side of `in`."""
+    match item:
+        case (weight, str(kind), n, p) | (weight, n, p, kind):
+            return weight, positive_integer("n", n), p, kind
+        case (weight, n, p):
+            return weight, positive_integer("n", n), p, "gauss"
+    raise InputError(f"Ask for (weight, n, p) or (weight, n, p, kind) in a library, not for {item!r}.")

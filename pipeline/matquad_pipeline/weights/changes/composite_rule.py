@@ -27,10 +27,50 @@ _LIKE_POWERS, _UNDERFLOWING = 8, 1e-280
 
 @reporting
 def composite(weight: Weight, edges: ArrayLike, n: int = 1) -> Weight:
-    """The point masses of the n-block Gauss rules of the weight on all intervals between `edges`.
+    """The point masses of the Gauss rules of a weight on all intervals between some edges.
 
-    The edges may come in any order and be infinite. Intervals without mass are passed over, and one that has too few
-    points for n keeps them. A point mass on an edge belongs to the interval on its right, if there is one.
+    The moments up to degree 2n − 1 are kept on every interval. With logarithmic edges and n = 1, that is Wilson's
+    discretisation. The rules are computed at the call, and `point_masses()` of the result gives them.
+
+    Parameters
+    ----------
+    weight : Weight
+        One that has values, as moments and operators do not.
+    edges : array_like
+        In any order, and possibly infinite. **What lies outside them is left out.** A point mass on an edge belongs to
+        the interval on its right, if there is one.
+    n : int, optional
+        The size of each rule. An interval without mass is passed over, and one with too few points for n keeps them.
+
+    Returns
+    -------
+    Weight
+        Each site of its chain is right to its own size.
+
+    Raises
+    ------
+    InputError
+        If the weight has no values, or no mass between the edges.
+
+    Warns
+    -----
+    MatquadWarning
+        With its recurrence, from the site at which two runs with different rounding part. That happens where float64
+        cannot hold W, as when one eigenvalue falls far below another in a direction that is not a coordinate axis.
+
+    Notes
+    -----
+    With a gap or a pseudogap at 0, the least asymmetry grows along the chain. So rules that mirror each other about 0
+    to 1e-12 are made to do so exactly, and then every Eₖ is 0.
+
+    A mass below about 1e-570 of the largest is beyond float64, and so is one whose function has underflowed. If the
+    chain needs it, the call is refused.
+
+    Examples
+    --------
+    >>> import matquad as mq
+    >>> mq.composite(mq.weight("legendre"), [0, 0.25, 0.5, 1]).point_masses()[0]
+    array([0.125, 0.375, 0.75 ])
     """
     inner_name, cuts = name_of(weight), _edges(edges)
     n, _ = check_size(n, weight.p)

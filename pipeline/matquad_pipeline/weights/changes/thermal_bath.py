@@ -29,9 +29,37 @@ _CLASSICAL = 1e-100
 
 @reporting
 def thermal(weight: Weight, beta: float) -> Weight:
-    """For J on x ≥ 0: J(x)(1 + N(x)) at x > 0 and J(−x)ᵀN(−x) at x < 0, with N(x) = 1/(e^(βx) − 1).
+    """The density of a bosonic bath at a temperature, whose chain starts in its ground state and acts as the warm bath.
 
-    `beta` is the inverse temperature, in the inverse units of x. If it is infinite, the result is J.
+    For J on x ≥ 0, it is W(x) = J(x)(1 + N(x)) and W(−x) = J(x)ᵀN(x), with N(x) = 1/(e^(βx) − 1). N is kept as a
+    logarithm, so nothing is lost where it underflows. A point mass at x gives one at x and one at −x.
+
+    Parameters
+    ----------
+    weight : Weight
+        J, which must have values, as moments and operators do not. If it goes as xˢ at 0 with s < 1, the singularity of
+        W is found and integrated as such.
+    beta : float
+        The inverse temperature, in the inverse units of x. If it is infinite, the result is J.
+
+    Returns
+    -------
+    Weight
+        It lives on both sides of 0.
+
+    Raises
+    ------
+    InputError
+        If J has mass at x < 0: restrict it to [0, inf]. Or if J(0) ≠ 0 or it has a point mass at 0, as the mass is then
+        infinite: set a table's first row to zero, or restrict J to x above a cutoff.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import matquad as mq
+    >>> warm = mq.thermal(mq.from_points([1.0], [1.0]), beta=np.log(2))  # one mode, with N = 1
+    >>> mq.gauss(warm, 2).scalar()
+    (array([-1.,  1.]), array([1., 2.]))
     """
     if not (isinstance(beta, numbers.Real) and float(beta) > 0):
         raise InputError(f"beta must be a positive number, or inf for zero temperature, not {beta!r}.")

@@ -1,7 +1,8 @@
 """A distribution of `scipy.stats` as a weight: an affine image of its standard form."""
 
+from collections.abc import Callable
 from fractions import Fraction
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any, Protocol, Self
 
 import numpy as np
 
@@ -20,9 +21,55 @@ if TYPE_CHECKING:
     from ...multiprecision.exact.weight import ExactWeight
 
 
+class ScipyDistribution(Protocol):
+    """What the frozen and the new-style distributions of `scipy.stats`, which share no base, have in common."""
+
+    @property
+    def support(self) -> Callable[..., Any]: ...
+
+
 @reporting
-def from_distribution(distribution: Any) -> Weight:
-    """A distribution of `scipy.stats`, frozen or new-style, continuous or discrete, as a weight of mass 1."""
+def from_distribution(distribution: ScipyDistribution) -> Weight:
+    """A distribution of `scipy.stats` as a weight of mass 1, so that integrals are expectations.
+
+    Parameters
+    ----------
+    distribution : scipy.stats distribution
+        Of one variable: frozen or new-style, continuous or discrete. The rule of a frozen one is computed without its
+        `loc` and `scale`, so those cost no digits.
+
+    Returns
+    -------
+    Weight
+        A heavy tail has no rule beyond the moments that exist, but `integrate` still serves it.
+
+    Raises
+    ------
+    InputError
+        If it is no such distribution or lacks its parameters; and later, if a moment that a rule needs diverges.
+
+    Warns
+    -----
+    MatquadWarning
+        If the mass of a density is off by over 1e-9, or the tail beyond a discrete sum counts. A mass that is off by 3%
+        is refused.
+
+    Notes
+    -----
+    - norm, expon, gamma, erlang, chi2, beta, uniform, arcsine, powerlaw, semicircular, rdist, Normal and Uniform are
+      classical families.
+    - poisson, binom, nbinom, geom, planck, randint and Binomial have their recurrence in closed form.
+    - Other continuous ones are searched as in `from_function`, by their log density on panels between quantiles.
+      vonmises is taken over one turn.
+    - Other discrete ones are summed over up to 2²¹ integers around the median.
+
+    Examples
+    --------
+    >>> import matquad as mq
+    >>> from scipy import stats
+    >>> mq.gauss(mq.from_distribution(stats.norm(10, 2)), 3).scalar()
+    (array([ 6.53589838, 10.        , 13.46410162]), array([0.16666667, 0.66666667, 0.16666667]))
+    """
     return Distribution(describe(distribution))
 
 

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ...common.arrays import Array, as_numbers
 from ...common.doubt import reporting
@@ -22,20 +23,75 @@ from .search.first_grid import first_grid, probes
 @reporting
 def from_function(
     W: Callable[[Any], Any],
-    support: Any,
-    exponents: Any = None,
+    support: ArrayLike,
+    exponents: ArrayLike | None = None,
     *,
     vectorized: bool = False,
     source: str = "",
     log_factor: Callable[[Any], Any] | None = None,
     rtol: float | None = None,
 ) -> Weight:
-    """The weight W(x), a number or a p×p matrix, on `support`: (a, b) or a list of them; ends may be infinite.
+    """The weight W(x) dx of a function.
 
-    `exponents=(left, right)` multiplies W by (x−a)^left (b−x)^right on each interval; a list gives a pair for each.
-    W gets one x at a time, or an array if `vectorized`. `source` goes into the fingerprint.
-    `log_factor=f`, which is called in the same way, multiplies W by exp(f(x)), however far below underflow that is.
-    `rtol` says that W is known only this well, so that no more is asked of it and no warning is given.
+    W is searched for kinks, jumps, gaps and singular powers, which need no hints. The search calls W at 8,000 points or
+    more, once for each `Weight`, so keep the object if W is dear.
+
+    **A peak that no sample touches, beside other mass, is missed without a warning.** The first samples lie 2.5e-4 of a
+    bounded interval apart. Give a narrower peak an interval of its own in `support`, or make it a term of a sum.
+
+    Parameters
+    ----------
+    W : callable
+        It gives a number, or a real symmetric or complex Hermitian p×p matrix, which is positive semidefinite.
+    support : array_like
+        The interval (a, b), or a list of them. Ends may be infinite.
+    exponents : array_like, optional
+        (left, right) multiplies the weight by (x − a)^left (b − x)^right exactly, on each interval with its own ends. A
+        list gives a pair for each interval.
+    vectorized : bool, optional
+        The functions get an array of x, and return values with that axis first. Otherwise they get one x at a time.
+    source : str, optional
+        Any text. It goes into the fingerprint, so changing it makes a build compute the rules again.
+    log_factor : callable, optional
+        A scalar f(x) of any size, or −inf. The weight is multiplied by exp(f(x)), however far below underflow that is.
+        Only the mass must fit float64.
+    rtol : float, optional
+        The weight is known only this well, relative to its own values nearby, so that no more is asked of it.
+
+    Returns
+    -------
+    Weight
+        Most of the work, and so most errors and warnings, come with its first rule.
+
+    Raises
+    ------
+    InputError
+        If W is indefinite or not symmetric beyond its noise, not finite where it matters, or not integrable; or if a
+        moment that n needs diverges. The message gives the x, the power or the largest n.
+    AccuracyError
+        If W underflows or has not decayed where n needs it, or its integrals are uncertain by over 3%.
+
+    Warns
+    -----
+    MatquadWarning
+        If noise in W leaves the recurrence uncertain by over 1e-12 of the largest node, or a weight by over 1e-10 of
+        itself. With `rtol`, those bounds are 100·rtol and 10·n·rtol.
+
+    Notes
+    -----
+    On an unbounded interval, the first samples lie 0.4% of the distance from its finite end (or from 0) apart, between
+    2⁻⁶ and 2²⁴. If all are zero, the search becomes up to 64 times denser, and goes down to 1e-280 around 0. A weight
+    that turns out to be narrow gets a grid as fine around its own bulk. A sample that stands out is followed to its
+    peak, however faint it is.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import matquad as mq
+    >>> weight = mq.from_function(lambda x: np.exp(-x) * np.array([[2, 1], [1, 1 + x]]), (0, np.inf))
+    >>> mq.gauss(weight, 5).integrate(lambda x: x)
+    array([[2., 1.],
+           [1., 3.]])
     """
     return Function(W, False, support, exponents, vectorized, source, log_factor, rtol)
 
@@ -43,17 +99,56 @@ def from_function(
 @reporting
 def from_factor(
     R: Callable[[Any], Any],
-    support: Any,
-    exponents: Any = None,
+    support: ArrayLike,
+    exponents: ArrayLike | None = None,
     *,
     vectorized: bool = False,
     source: str = "",
     log_factor: Callable[[Any], Any] | None = None,
     rtol: float | None = None,
 ) -> Weight:
-    """The weight RRᴴ for a function R(x) with p rows, which keeps the digits that forming W would lose.
+    """The weight R(x)R(x)ᴴ dx, which keeps the digits that forming an ill-conditioned W would lose.
 
-    The other arguments are those of `from_function`. `exponents` and `log_factor` multiply RRᴴ, not R.
+    It is searched as in `from_function`, with the same errors and warnings. **A peak that no sample touches is
+    missed.**
+
+    Parameters
+    ----------
+    R : callable
+        It gives a matrix with p rows and any number of columns, or a vector for one column. `exponents` and
+        `log_factor` multiply RRᴴ, not R.
+    support : array_like
+        The interval (a, b), or a list of them. Ends may be infinite.
+    exponents : array_like, optional
+        (left, right) multiplies the weight by (x − a)^left (b − x)^right exactly, on each interval with its own ends. A
+        list gives a pair for each interval.
+    vectorized : bool, optional
+        The functions get an array of x, and return values with that axis first. Otherwise they get one x at a time.
+    source : str, optional
+        Any text. It goes into the fingerprint, so changing it makes a build compute the rules again.
+    log_factor : callable, optional
+        A scalar f(x) of any size, or −inf. The weight is multiplied by exp(f(x)), however far below underflow that is.
+        Only the mass must fit float64.
+    rtol : float, optional
+        The weight is known only this well, relative to its own values nearby, so that no more is asked of it.
+
+    Returns
+    -------
+    Weight
+        It is positive semidefinite, whatever R is.
+
+    Raises
+    ------
+    InputError
+        If the support or the exponents are not valid, or R gives no numbers of one shape.
+
+    Examples
+    --------
+    >>> import matquad as mq
+    >>> weight = mq.from_factor(lambda x: [[1, 0], [x, 1]], (0, 1))
+    >>> mq.gauss(weight, 3).integrate(lambda x: 1)
+    array([[1.        , 0.5       ],
+           [0.5       , 1.33333333]])
     """
     return Function(R, True, support, exponents, vectorized, source, log_factor, rtol)
 

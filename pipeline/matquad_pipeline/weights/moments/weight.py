@@ -2,10 +2,12 @@
 
 import math
 import numbers
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ...common.arrays import Array, adjoint, as_numbers, hermitian_part, padded
 from ...common.display import counted
@@ -36,13 +38,60 @@ _SAME_MASS = 1e-14
 
 
 @reporting
-def from_moments(M: Any, chebyshev: tuple[float, float] | None = None, *, atol: float = 0.0) -> Weight:
-    """The weight with M[k] = ∫xᵏ dW, each a number or a p×p matrix. A rule needs 2n of them.
+def from_moments(
+    M: ArrayLike | Sequence[object], chebyshev: tuple[float, float] | None = None, *, atol: float = 0.0
+) -> Weight:
+    """The weight with the moments M[k] = ∫xᵏ dW. A rule needs 2n of them, and Dₙ one more.
 
-    With `chebyshev=(a, b)`, M[k] = ∫Tₖ((2x − a − b)/(b − a)) dW. Integers, `Fraction`s and decimal strings such as
-    "0.25" are exact. Floats and decimals that were cut to a number of digits are rounded: their rule reproduces them,
-    and a warning says how far its nodes may be from those of the true weight.
-    `atol` says that each entry is known only to within that, as measured or sampled moments are.
+    Exact moments give rules of full accuracy. **Rounded ones lose a digit or more for each block**: in float64, the
+    warning begins at about n = 9 for a weight on [−1, 1], and at n = 5 on [0, 1]. Their rule still reproduces them.
+
+    Parameters
+    ----------
+    M : sequence
+        Numbers or p×p matrices, real or complex, as integers, `Fraction`s, strings, `Decimal`s or floats. M[0] may be
+        singular.
+    chebyshev : (float, float), optional
+        With (a, b), M[k] = ∫Tₖ((2x − a − b)/(b − a)) dW. If the weight fills that interval, these lose almost no
+        digits, and floats serve for any n.
+    atol : float, optional
+        Each entry is known only to within this, as measured or sampled moments are. It takes the place of the rounding.
+
+    Returns
+    -------
+    Weight
+        It has no values and no known support. Most errors and warnings come with its rules.
+
+    Raises
+    ------
+    InputError
+        If no positive weight has these moments, with the degree at which they fail. Or if there are fewer than 2n. Or
+        if they are those of too few points for n, exactly or to within rounding, in which case `at_most` of `gauss`
+        gives the largest rule.
+
+    Warns
+    -----
+    MatquadWarning
+        If rounding can move the nodes by over 1e-11 of the largest. The message gives the figure, which is typically 10
+        times too high if the moments are right to their last digit, and the n up to which it cannot. Also if the
+        moments are indefinite by up to 1e-8, as computed ones can be; the rule is then that of a weight nearby.
+
+    Notes
+    -----
+    Integers, `Fraction`s and strings such as "1/3" count as exact. So do decimals that are all binary fractions
+    ("0.25"), have a digit or two, or get longer with each moment ("0.1", "1.01", "0.301"). Other decimal strings,
+    `Decimal`s and mpmath floats, and any with 12 digits or more, count as rounded to the digits or decimal places that
+    they show. Floats count as rounded to their type, or to float32 or their few digits if they seem to have been.
+
+    Moments of lower rank, to within rounding, give a rule with fewer than n·p zeros. If only more zeros reproduce them,
+    it has further nodes, whose weights are near the rounding.
+
+    Examples
+    --------
+    >>> import matquad as mq
+    >>> uniform = mq.from_moments([1, "1/2", "1/3", "1/4"])
+    >>> mq.gauss(uniform, 2).scalar()
+    (array([0.21132487, 0.78867513]), array([0.5, 0.5]))
     """
     if not (isinstance(atol, numbers.Real) and 0 <= atol < math.inf):
         raise InputError(f"atol must be a number from 0 up, the largest error of an entry, not {atol!r}.")

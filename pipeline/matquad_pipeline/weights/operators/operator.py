@@ -21,7 +21,7 @@ from ...files.matrices import read_matrix
 from ...lanczos.block_lanczos import Lanczos, safe_unit
 from ...lanczos.site_errors import loss_of_orthogonality
 from ..discrete import Discrete
-from .products import as_operator
+from .products import MatrixLike, OperatorLike, as_operator
 
 # The rounding of A's entries blurs an invariant subspace, so a breakdown leaves more than rounding behind.
 _BREAKDOWN = 1e-11
@@ -35,23 +35,66 @@ _MAX_PRECISE_ENTRIES = 10**6
 
 
 @reporting
-def from_operator(A: Any, B: Any, *, reorthogonalise: bool = True, lines: Lines | None = None) -> Weight:
-    """The weight with ∫f dW = Bᴴ f(A) B.
+def from_operator(
+    A: OperatorLike, B: MatrixLike, *, reorthogonalise: bool = True, lines: Lines | None = None
+) -> Weight:
+    """The weight with ∫f dW = Bᴴ f(A) B, whose rules need only products with A.
 
-    A is symmetric or Hermitian: an array, a sparse matrix, the path of a file such as `.mtx` (of which `lines` are
-    read), a function of a vector or a block, or any object with `matvec` or `@`.
-    B is a vector or has p columns, and may be a path too. Without `reorthogonalise`, three blocks of vectors are kept
-    and not n. Integrals then stay right, but a node that has converged may come again, and share its weight.
+    Parameters
+    ----------
+    A : array_like, sparse matrix, path, callable or operator
+        Symmetric or Hermitian. It may be a file such as `.mtx`, a function of a vector or a block, or any object with
+        `matvec` or `@`. It is never made dense.
+    B : array_like, sparse matrix or path
+        A vector, or a block of p columns.
+    reorthogonalise : bool, optional
+        Keep all n·p Lanczos vectors. Without this, three blocks are kept, which is several times faster. Integrals stay
+        right, but a node that has converged may come again and share its weight, and the late blocks of the recurrence
+        are then not those of the weight.
+    lines : str or list, optional
+        Read only these lines of the file of A, or else of B, as for `read_table`.
+
+    Returns
+    -------
+    Weight
+        It has no values and no known support.
+
+    Raises
+    ------
+    InputError
+        If the shapes do not fit, or A is not linear, or differs from its adjoint by over 1e-4 of its size.
+
+    Warns
+    -----
+    MatquadWarning
+        If a matrix is symmetric only to worse than 1e-11, and so is replaced by its symmetric part. Or if products are
+        that noisy, as in single precision or from an iterative solver.
+
+    Notes
+    -----
+    The rule is that of a matrix within rounding of A. Its integrals are as accurate as A allows, but where A has
+    repeated eigenvalues, single nodes and weights can depend on that rounding.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import matquad as mq
+    >>> A = 2 * np.eye(50) - np.eye(50, k=1) - np.eye(50, k=-1)
+    >>> rule = mq.gauss(mq.from_operator(A, np.eye(50)[:, [20, 21]]), 8)
+    >>> rule.integrate(lambda x: np.exp(-x))  # a block of exp(−A)
+    array([[0.30850832, 0.21526929],
+           [0.21526929, 0.30850832]])
     """
     reorthogonalise = flag("reorthogonalise", reorthogonalise)
+    given: Any = B
     if isinstance(B, str | os.PathLike):
-        B = read_matrix(B, None if isinstance(A, str | os.PathLike) else lines)
-    B = real_if_possible(as_numbers("B", B.toarray() if hasattr(B, "toarray") else B))
-    A = as_operator(A, len(B) if B.ndim else None, lines)
-    if B.ndim not in (1, 2) or len(B) != A.shape[0] or not B.size:
-        size = A.shape[0]
-        raise InputError(f"A has order {size}, so B must have shape ({size},) or ({size}, p), not {B.shape}.")
-    return Operator(A, B.reshape(len(B), -1), reorthogonalise)
+        given = read_matrix(B, None if isinstance(A, str | os.PathLike) else lines)
+    block = real_if_possible(as_numbers("B", given.toarray() if hasattr(given, "toarray") else given))
+    matrix = as_operator(A, len(block) if block.ndim else None, lines)
+    if block.ndim not in (1, 2) or len(block) != matrix.shape[0] or not block.size:
+        size = matrix.shape[0]
+        raise InputError(f"A has order {size}, so B must have shape ({size},) or ({size}, p), not {block.shape}.")
+    return Operator(matrix, block.reshape(len(block), -1), reorthogonalise)
 
 
 class Operator(Discrete):

@@ -2,15 +2,29 @@
 
 import os
 from collections.abc import Callable
-from typing import Any
+from typing import Any, Protocol, TypeAlias
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ...common.arrays import Array, as_numbers
 from ...common.errors import InputError
 from ...common.semidefinite import real_if_possible
 from ...files.lines import Lines
 from ...files.matrices import read_matrix
+
+
+class _HasMatvec(Protocol):
+    def matvec(self, x: Any, /) -> Any: ...
+
+
+class _HasMatmul(Protocol):
+    def __matmul__(self, x: Any, /) -> Any: ...
+
+
+# An array, a sparse matrix or a file; and what only multiplies.
+MatrixLike: TypeAlias = ArrayLike | _HasMatmul | str | os.PathLike[str]
+OperatorLike: TypeAlias = MatrixLike | _HasMatvec | Callable[[Array], ArrayLike]
 
 
 def as_operator(A: Any, order: int | None, lines: Lines | None = None) -> Any:

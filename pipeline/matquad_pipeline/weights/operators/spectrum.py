@@ -12,7 +12,7 @@ from ...common.limits import positive_integer, require_memory
 from ...core.weight import Weight
 from ...files.lines import Lines
 from .operator import Operator, product
-from .products import as_operator
+from .products import OperatorLike, as_operator
 
 # Vectors with up to so many entries in all are reorthogonalised, so that a small matrix is found to be exhausted.
 _SMALL = 2**15
@@ -20,9 +20,49 @@ _SMALL = 2**15
 
 @reporting
 def density_of_states(
-    A: Any, probes: int = 32, seed: int = 0, *, order: int | None = None, lines: Lines | None = None
+    A: OperatorLike, probes: int = 32, seed: int = 0, *, order: int | None = None, lines: Lines | None = None
 ) -> Weight:
-    """The weight of A's eigenvalues, estimated from random sign vectors. Its mass is the order of A."""
+    """The scalar weight of an operator's eigenvalues, estimated from random sign vectors.
+
+    Its rules give the trace of any number of functions, **without an error bar for the probes**. `trace` gives one.
+
+    Parameters
+    ----------
+    A : array_like, sparse matrix, path, callable or operator
+        Symmetric or Hermitian. It may be a file such as `.mtx`, a function of a vector or a block, or any object with
+        `matvec` or `@`. It is never made dense.
+    probes : int, optional
+        The number of random sign vectors. The error falls as its square root.
+    seed : int, optional
+        The same seed gives the same vectors.
+    order : int, optional
+        The number of rows of A, if that is a function or has no shape.
+    lines : str or list, optional
+        If A is a file, read only these lines, as for `read_table`.
+
+    Returns
+    -------
+    Weight
+        Its mass is the order of A.
+
+    Raises
+    ------
+    InputError
+        If A is not square, linear and symmetric, or its order is not known.
+
+    Warns
+    -----
+    MatquadWarning
+        If A is only nearly symmetric, or its products are noisy, as for `from_operator`.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import matquad as mq
+    >>> states = mq.density_of_states(np.diag(np.arange(100.0)))  # for a diagonal A, the estimate is exact
+    >>> mq.gauss(states, 4).integrate(lambda x: x)
+    array([[4950.]])
+    """
     return DensityOfStates(*probed(A, probes, seed, order, lines))
 
 
