@@ -43,7 +43,7 @@ module {module}
 """
 
 
-class _Contents:
+class _Listing:
     """The constants of a file. For a list, `n`, `degree` and `start` are arrays with an entry for each rule."""
 
     def __init__(self, given: PreciseRule | Sequence[PreciseRule], identifier: str | None, first_index: int) -> None:
@@ -74,15 +74,15 @@ class _Contents:
 
 def as_c(rules: PreciseRule | Sequence[PreciseRule], identifier: str | None = None) -> Iterator[bytes]:
     """Macros for the sizes, and static constants for the rest."""
-    return (text.encode("ascii") for text in _header(_Contents(rules, identifier, 0)))
+    return (text.encode("ascii") for text in _header(_Listing(rules, identifier, 0)))
 
 
 def as_fortran(rules: PreciseRule | Sequence[PreciseRule], identifier: str | None = None) -> Iterator[bytes]:
     """Parameters for the sizes and the description, and protected arrays."""
-    return (text.encode("ascii") for text in _module(_Contents(rules, identifier, 1)))
+    return (text.encode("ascii") for text in _module(_Listing(rules, identifier, 1)))
 
 
-def _header(contents: _Contents) -> Iterator[str]:
+def _header(contents: _Listing) -> Iterator[str]:
     prefix, nodes = contents.prefix, "start[r] <= i < start[r + 1], for rule r < count" if contents.is_list else "i < k"
     check_c_names(prefix, contents.names)
     yield _C.format(prefix=prefix, digest=contents.digest, nodes=nodes)
@@ -106,7 +106,7 @@ def _braces(array: Array, indent: str) -> str:
     return "{\n" + "".join(f"{inner}{item},\n" for item in items) + indent + "}"
 
 
-def _module(contents: _Contents) -> Iterator[str]:
+def _module(contents: _Listing) -> Iterator[str]:
     prefix, module = contents.prefix, f"{contents.prefix}_rule{'s' * contents.is_list}"
     nodes = "i = start(r), ..., start(r + 1) - 1, for rule r" if contents.is_list else "i = 1, ..., k"
     check_fortran_names(prefix, contents.names)

@@ -63,7 +63,7 @@ class Work:
 
 
 @dataclass
-class _Task:
+class _SentBatch:
     batch: Batch
     worker: Worker
     future: "Future[Any]"
@@ -106,7 +106,7 @@ class _Dispatcher:
         self._cluster, self._pool, self._work, self._log = cluster, pool, work, work.log
         self._topic = f"matquad-{uuid.uuid4().hex}"
         self._shipped = ShippedWeights(cluster.client, work.time_limit)
-        self._running: dict[str, _Task] = {}
+        self._running: dict[str, _SentBatch] = {}
         self._news: queue.SimpleQueue[tuple[str, str, str, Any]] = queue.SimpleQueue()
         self._start_seconds = START_SECONDS
         self._began = time.monotonic()
@@ -151,7 +151,7 @@ class _Dispatcher:
         key = f"matquad-{uuid.uuid4().hex}"
         call, weights = self._shipped.task(self._work.archive, batch.jobs, self._topic, key, worker.address)
         future = client.submit(call, *weights, key=key, priority=batch.seconds, workers=[worker.address])
-        self._running[key] = _Task(batch, worker, future, time.monotonic())
+        self._running[key] = _SentBatch(batch, worker, future, time.monotonic())
 
         async def watch() -> None:
             error = await future.exception()
@@ -212,7 +212,7 @@ class _Dispatcher:
         self.backlog.lost(task.batch, task.missing)
         self._reporter.progressed(time.monotonic())
 
-    def _withdraw(self, key: str, ending: str, outcome: Outcome | None = None) -> _Task:
+    def _withdraw(self, key: str, ending: str, outcome: Outcome | None = None) -> _SentBatch:
         """End an attempt. It has an `outcome` only if its worker came to the end."""
         task, now = self._running.pop(key), time.monotonic()
         task.future.release()

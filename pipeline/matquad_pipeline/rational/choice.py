@@ -22,7 +22,7 @@ _GAIN, _MOST_SWEEPS = 0.98, 4
 _SPOILT = 0.1
 
 
-class Choice(NamedTuple):
+class PoleChoice(NamedTuple):
     """Poles, by their indices in z, with their sites and the largest error of those."""
 
     poles: tuple[int, ...]
@@ -41,23 +41,23 @@ class Chooser:
         self._is_on_a_line = np.ptp(z.real) == 0
         self.watched = np.argsort(np.abs(z.imag))[ranks] if self._is_on_a_line else np.arange(len(z))
 
-    def judged(self, poles: tuple[int, ...]) -> Choice:
+    def judged(self, poles: tuple[int, ...]) -> PoleChoice:
         return self.of(poles, self._sites_of(list(poles)))
 
-    def of(self, poles: tuple[int, ...], sites: Sites) -> Choice:
-        return Choice(poles, sites, float(self._errors(sites, slice(None)).max()))
+    def of(self, poles: tuple[int, ...], sites: Sites) -> PoleChoice:
+        return PoleChoice(poles, sites, float(self._errors(sites, slice(None)).max()))
 
-    def is_spoilt(self, choice: Choice) -> bool:
+    def is_spoilt(self, choice: PoleChoice) -> bool:
         """Whether rounding leaves an error at the poles themselves that counts beside the largest."""
         return bool(self._errors(choice.sites, np.array(choice.poles)).max() > _SPOILT * choice.error)
 
-    def extended(self, choice: Choice) -> Choice:
+    def extended(self, choice: PoleChoice) -> PoleChoice:
         """With one more pole, at the largest error."""
         errors = self._errors(choice.sites, slice(None))
         errors[list(choice.poles)] = -1
         return self.judged((*choice.poles, int(errors.argmax())))
 
-    def improved(self, choice: Choice, stride: float, enough: float) -> Choice:
+    def improved(self, choice: PoleChoice, stride: float, enough: float) -> PoleChoice:
         """After moves, which stop once the error is small `enough`."""
         poles, error, tried = choice.poles, self._errors(choice.sites, self.watched).max(), {frozenset(choice.poles)}
         for _ in range(_MOST_SWEEPS):

@@ -11,7 +11,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from ..common.arrays import Array
-from .choice import Choice, Chooser
+from .choice import PoleChoice, Chooser
 from .pencil import made_real, pencil_sites
 
 # Steps end after so many, or when the last has lowered the error by less than this factor and the weights are mature.
@@ -27,14 +27,14 @@ _FIRST_CAUTION, _MORE_CAUTION, _TRIES, _LESS_CAUTION = 3e-3, 10, 4, 3
 _MOST_WORK = 1e9
 
 
-def can_be_levelled(chooser: Chooser, choice: Choice) -> bool:
+def can_be_levelled(chooser: Chooser, choice: PoleChoice) -> bool:
     """Whether there is more to fit than the sites can interpolate, and not too much."""
     (p, count), points = choice.sites.V.shape, len(chooser.watched)
     unknowns, equations = count * (1 + len(choice.sites.directions())), 2 * points * p * p
     return len(choice.poles) < points and equations * unknowns**2 <= _MOST_WORK
 
 
-def levelled(chooser: Chooser, choice: Choice) -> Choice:
+def levelled(chooser: Chooser, choice: PoleChoice) -> PoleChoice:
     """Sites with a smaller largest error, or the same ones. Real couplings stay real."""
     rows, poles, is_real = np.union1d(chooser.watched, choice.poles), list(choice.poles), np.isrealobj(choice.sites.V)
     z, G, at_poles = chooser.z[rows], chooser.G[rows], np.searchsorted(rows, poles)
@@ -70,7 +70,7 @@ class _Tangents(NamedTuple):
     """The quadratic form of how far the sites move for that, each relative to its own size, times the error squared."""
 
     @classmethod
-    def at(cls, choice: Choice, z: Array, entries: tuple[Array, ...]) -> Self:
+    def at(cls, choice: PoleChoice, z: Array, entries: tuple[Array, ...]) -> Self:
         from scipy.linalg import qr
 
         x, V = choice.sites

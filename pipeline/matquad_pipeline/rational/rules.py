@@ -19,7 +19,7 @@ from ..core.zeros import Zeros
 from ..solver.solve import solve
 from ..weights.cells.stand_in import resolvent_of, stand_in
 from ..weights.computed_points import jacobi_of_masses
-from .choice import LONG_STRIDE, SHORT_STRIDE, Choice, Chooser
+from .choice import LONG_STRIDE, SHORT_STRIDE, PoleChoice, Chooser
 from .given_poles import degree_of_q, of_masses, of_values, require_clear
 from .least_squares import fitted
 from .levelling import can_be_levelled, levelled
@@ -93,7 +93,7 @@ def with_chosen_poles(weight: Weight, n: int | None, z: Array | None, atol: floa
     quick = Chooser(z, G, lambda chosen: pencil_sites(z[chosen], G[chosen], 0.0, moments))
     exact, size = Chooser(z, G, exactly), np.abs(G).max()
 
-    def candidates() -> Iterator[tuple[int, Callable[[], Choice]]]:
+    def candidates() -> Iterator[tuple[int, Callable[[], PoleChoice]]]:
         chooser = quick if z.imag.all() else exact
         choice = exact.judged(()) if keep_mass else _no_sites(G)
         while True:
@@ -105,7 +105,7 @@ def with_chosen_poles(weight: Weight, n: int | None, z: Array | None, atol: floa
             if chooser is quick and quick.is_spoilt(choice):
                 chooser, choice = exact, exact.judged(choice.poles)
 
-    def finish(choice: Choice, chooser: Chooser) -> Choice:
+    def finish(choice: PoleChoice, chooser: Chooser) -> PoleChoice:
         enough = _ENOUGH * _ROUNDING * size
         choice = exact.judged(chooser.improved(choice, LONG_STRIDE, enough).poles)
         if chooser is quick and not keep_mass and choice.error > enough and can_be_levelled(quick, choice):
@@ -126,7 +126,7 @@ def _of_known(weight: Weight, known: Resolvent, n: int | None, atol: float | Non
     # Noise gives len(z) stacked values singular values of up to a few times √len(z) its own size.
     rank = np.linalg.matrix_rank(np.concatenate(G), tol=4 * math.sqrt(len(z)) * floor)
 
-    def candidates() -> Iterator[tuple[int, Callable[[], Choice]]]:
+    def candidates() -> Iterator[tuple[int, Callable[[], PoleChoice]]]:
         best = choice = _no_sites(G)
         for count in range(1, min(len(z), MAX_CHOSEN) + 1):
             choice = chooser.extended(choice)
@@ -137,7 +137,7 @@ def _of_known(weight: Weight, known: Resolvent, n: int | None, atol: float | Non
             if count > 2 * len(best.poles) + 4:  # More poles only interpolate rounding or noise.
                 return
 
-    def finish(choice: Choice, count: int) -> Choice:
+    def finish(choice: PoleChoice, count: int) -> PoleChoice:
         choice = chooser.improved(choice, LONG_STRIDE, _ENOUGH * floor)
         if not len(choice.sites.x):
             raise InputError(f"The values of {weight.name} cannot be told from zero, given their noise of {noise:.0e}.")
@@ -159,7 +159,7 @@ def _of_known(weight: Weight, known: Resolvent, n: int | None, atol: float | Non
             sites = fitted(real.sites, z, G, 0, 2 * choice.error)
         return min(real, chooser.of(choice.poles, sites), key=lambda one: one.error)
 
-    def as_real(choice: Choice) -> Choice:
+    def as_real(choice: PoleChoice) -> PoleChoice:
         return chooser.of(choice.poles, _real_if_possible(choice.sites, known))
 
     n, choice = _first_that_serves(candidates(), n, atol, weight.name)
@@ -167,8 +167,8 @@ def _of_known(weight: Weight, known: Resolvent, n: int | None, atol: float | Non
 
 
 def _first_that_serves(
-    candidates: Iterator[tuple[int, Callable[[], Choice]]], n: int | None, atol: float | None, name: str
-) -> tuple[int, Choice]:
+    candidates: Iterator[tuple[int, Callable[[], PoleChoice]]], n: int | None, atol: float | None, name: str
+) -> tuple[int, PoleChoice]:
     """The choice for n, or for the least n that meets `atol`. Each candidate is its n and a way to finish it."""
     if n is not None and n > MAX_CHOSEN:
         raise InputError(f"At most {MAX_CHOSEN} poles can be chosen, not n = {n}. Give poles, or atol.")
@@ -210,8 +210,8 @@ def _real_if_possible(sites: Sites, known: Resolvent) -> Sites:
     return made_real(sites, known.z) if is_symmetric else sites
 
 
-def _no_sites(G: Array) -> Choice:
-    return Choice((), Sites(np.empty(0), np.empty((G.shape[1], 0))), float(np.abs(G).max()))
+def _no_sites(G: Array) -> PoleChoice:
+    return PoleChoice((), Sites(np.empty(0), np.empty((G.shape[1], 0))), float(np.abs(G).max()))
 
 
 def _sites(masses: Masses) -> Sites:

@@ -29,7 +29,7 @@ _ONE_THREAD = dict.fromkeys(["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM
 
 def check_packs(store: Store, names: Sequence[str]) -> dict[str, Finding | None]:
     """What `check_pack` says of each."""
-    work = _Work(store, names)
+    work = _PackQueue(store, names)
     helpers = [_Helper(work) for _ in range(min(_spare_cores(store), len(names) - 1))]
     try:
         for helper in helpers:
@@ -77,7 +77,7 @@ def _spare_cores(store: Store) -> int:
     return thread_count() - 1 if is_shareable and has_interpreter else 0
 
 
-class _Work:
+class _PackQueue:
     """The packs that wait, and the findings so far. Threads share it."""
 
     def __init__(self, store: Store, names: Sequence[str]) -> None:
@@ -100,7 +100,7 @@ class _Work:
 class _Helper(threading.Thread):
     """Feeds one process."""
 
-    def __init__(self, work: _Work) -> None:
+    def __init__(self, work: _PackQueue) -> None:
         super().__init__(daemon=True)
         self._work = work
         self._process: HelperProcess | None = None

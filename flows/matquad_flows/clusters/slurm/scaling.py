@@ -41,7 +41,7 @@ class _Listed(NamedTuple):
 
 
 @dataclass
-class _Job:
+class _SlurmJob:
     submitted: SLURMJob
     node: str = ""
     """Known once Slurm has started it."""
@@ -62,7 +62,7 @@ class JobScaler:
     def __init__(self, scheduler: Scheduler, table: SlurmTable, build: str, keys: Path) -> None:
         self._scheduler, self._table, self._build, self._keys = scheduler, table, build, keys
         self._names = (f"job{number}" for number in itertools.count())
-        self._jobs: dict[str, _Job] = {}
+        self._jobs: dict[str, _SlurmJob] = {}
         self._avoided: dict[str, str] = {}
         """The nodes whose workers could not be reached, each with an account of that."""
         self._false_starts = 0
@@ -114,7 +114,7 @@ class JobScaler:
                 raise self._no_other_node(f"Slurm refuses a job on any other node ({said}).") from None
             self._false_start(f"Slurm refused the workers' job ({said}). Check the plan's [slurm] table.")
         else:
-            self._jobs[name] = _Job(job)
+            self._jobs[name] = _SlurmJob(job)
             self._tell(f"{self._jobs[name]} is submitted. Its log is {self._log_of(self._jobs[name])}")
 
     async def _avoid(self, name: str, account: str) -> None:
@@ -173,7 +173,7 @@ class JobScaler:
                 f"Check setup, python and interface under [slurm]. {_ending(self._log_of(job))}"
             )
 
-    def _log_of(self, job: _Job) -> Path:
+    def _log_of(self, job: _SlurmJob) -> Path:
         return self._keys.parent / f"{self._build}-{job.submitted.job_id}.log"
 
     def _tell(self, line: str) -> None:
