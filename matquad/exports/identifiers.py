@@ -4,6 +4,7 @@ import hashlib
 import re
 from collections.abc import Iterable, Sequence
 
+from matquad_pipeline.common.doubt import note
 from matquad_pipeline.common.errors import InputError
 from matquad_pipeline.core.rule import Rule
 
@@ -20,6 +21,8 @@ _TAKEN_IN_C = {
     "<locale.h>": ["frac_digits", "int_frac_digits"],
     "<glob.h>": ["glob_pattern_p"],
     "<sys/syscall.h>": ["SYS_landlock_add_rule"],
+}
+_TAKEN_IN_CPP = {
     "<algorithm>": ["copy_n", "fill_n", "for_each_n", "generate_n", "search_n"],
     "<cmath>": ["cyl_bessel_k"],
     "<filesystem>": ["hard_link_count"],
@@ -92,19 +95,25 @@ def check_identifier(identifier: str) -> None:
 
 
 def check_c_names(prefix: str, endings: Iterable[str]) -> None:
-    """Refuse a prefix that makes a standard name of C or C++ with one of these endings."""
-    _check_names(prefix, {f"{prefix}_{ending}" for ending in endings}, _TAKEN_IN_C)
+    """Refuse a prefix that makes a standard name of C with one of these endings. One of C++ only draws a warning."""
+    names = {f"{prefix}_{ending}" for ending in endings}
+    if collision := _collision(prefix, names, _TAKEN_IN_C):
+        raise InputError(collision)
+    if collision := _collision(prefix, names, _TAKEN_IN_CPP):
+        note(collision)
 
 
 def check_fortran_names(prefix: str, endings: Iterable[str]) -> None:
-    """The same for Fortran, in which case makes no difference."""
-    _check_names(prefix, {f"{prefix}_{ending}".lower() for ending in endings}, _TAKEN_IN_FORTRAN)
+    """Warn of the same in Fortran, where case makes no difference, and a module may hide a standard name."""
+    if collision := _collision(prefix, {f"{prefix}_{ending}".lower() for ending in endings}, _TAKEN_IN_FORTRAN):
+        note(collision)
 
 
-def _check_names(prefix: str, names: set[str], taken: dict[str, list[str]]) -> None:
+def _collision(prefix: str, names: set[str], taken: dict[str, list[str]]) -> str | None:
     for owner, theirs in taken.items():
         if shared := names.intersection(theirs):
-            raise InputError(
+            return (
                 f"With the identifier {prefix!r} the file would define {min(shared)}, which is a name of {owner}. "
                 f"Choose another, such as my_{prefix}."
             )
+    return None

@@ -97,12 +97,12 @@ def forms():
 C_HEADERS = ["glob.h", "locale.h", "math.h", "signal.h", "stdarg.h", "stdio.h", "stdlib.h", "time.h", "unistd.h"]
 
 
-def test_no_identifier_that_is_accepted_collides_with_the_compiler_s_headers(tmp_path):
+def test_no_identifier_collides_with_the_compiler_s_headers_in_silence(tmp_path):
     """The identifiers to try are the beginnings of all words in those headers that end as a name of ours does."""
     (tmp_path / "std.cpp").write_text("".join(f"#include <{name}>\n" for name in [*C_HEADERS, "bits/stdc++.h"]))
     text = compile_in(tmp_path, "g++", "-std=c++20", "-E", "-dD", "-P", "std.cpp").stdout
     words = set(re.findall(r"\b[A-Za-z]\w*", text))
-    refused = set()
+    named = {mq.InputError: set(), mq.MatquadWarning: set()}
     for form in forms():
         mq.save(form, tmp_path / "rule.h", identifier="ours")
         header = (tmp_path / "rule.h").read_text()
@@ -111,18 +111,19 @@ def test_no_identifier_that_is_accepted_collides_with_the_compiler_s_headers(tmp
             for word in (word for word in words if word.endswith(ending)):
                 # A constant of ours can share its name with a member, but not with a macro.
                 if ending in macros or re.search(rf"#define {word}\b", text):
-                    with pytest.raises(mq.InputError, match=f"would define {word}, which is a name of <"):
-                        mq.save(form, tmp_path / "refused.h", identifier=word.removesuffix(ending))
-                    refused.add(word)
-    assert {"M_E", "copy_n", "use_count", "frac_digits"} <= refused
-    assert not (tmp_path / "refused.h").exists()
+                    # In tests a warning is raised too.
+                    with pytest.raises(tuple(named), match=f"would define {word}, which is a name of <") as caught:
+                        mq.save(form, tmp_path / "other.h", identifier=word.removesuffix(ending))
+                    named[caught.type].add(word)
+    assert {"M_E", "frac_digits"} <= named[mq.InputError]
+    assert {"copy_n", "use_count"} <= named[mq.MatquadWarning]
 
 
 def test_an_identifier_is_refused_only_for_the_file_in_which_it_collides(tmp_path):
     rule, rules, precise, _ = forms()
     for form, identifier in [(rule, "Selected_Real"), (precise, "selected_int"), (rules, "command_argument")]:
         mq.save(form, tmp_path / "rule.h", identifier=identifier)
-        with pytest.raises(mq.InputError, match="a name of Fortran itself"):
+        with pytest.warns(mq.MatquadWarning, match="a name of Fortran itself"):
             mq.save(form, tmp_path / "rule.f90", identifier=identifier)
     mq.save(rule, tmp_path / "M.f90", identifier="M")
     mq.save(rules, tmp_path / "M.h", identifier="M")
