@@ -50,3 +50,20 @@ def test_a_mixture_of_normal_distributions_keeps_its_parameters(tmp_path):
     mixture = stats.Mixture([stats.Normal(mu=1, sigma=2), stats.Normal(mu=7)], weights=[0.75, 0.25])
     build(tmp_path / "rules.zarr", mq.from_distribution(mixture), 3)
     assert mq.open_library(tmp_path / "rules.zarr").get("w", 3).integrate(lambda x: x).item() == pytest.approx(2.5)
+
+
+def test_a_weight_that_pickling_changes_is_not_stored(tmp_path):
+    class Slope:
+        slope = 0
+
+        def __call__(self, x):
+            return 1 + self.slope * x
+
+        def __getstate__(self):
+            return {}
+
+    density = Slope()
+    density.slope = 3
+    report = build(tmp_path / "rules.zarr", mq.from_function(density, (0, 1)), 2)
+    assert (report.computed, report.failed) == (0, 1)
+    assert "state that pickling loses" in report.failures[0].cause

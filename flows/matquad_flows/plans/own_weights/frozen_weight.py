@@ -74,7 +74,8 @@ class FrozenWeight(Weight):
         self.has_own_zeros, self._nodes_per_block = weight.has_own_zeros, weight.nodes_per_block
         self.has_values, self.aim = weight.has_values, weight.aim
         is_loose = pickler.met_code or weight.has_loose_digest
-        self.digest, self._blocks = self.opened.digest, _first_blocks(self.opened) if is_loose else None
+        # The blocks are the original's, so that a worker also notices what pickling has lost.
+        self.digest, self._blocks = self.opened.digest, _first_blocks(weight) if is_loose else None
 
     def tell_apart_in(self, archive: Archive) -> None:
         """Take a new fingerprint if the library has other rules under this one, as after moving a very narrow peak."""
@@ -104,7 +105,8 @@ class FrozenWeight(Weight):
         if self._blocks and not self._agrees(_first_blocks(weight)):
             raise InputError(
                 f"{self.name} has other values on a worker than where the build began. Make it depend only on x, not "
-                "on random numbers, the time or a module that was edited or altered since it was imported."
+                "on random numbers, the time, state that pickling loses, or a module that was edited or altered since "
+                "it was imported."
             )
         return weight
 
