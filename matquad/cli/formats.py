@@ -44,7 +44,9 @@ def protect_input(source: str, output: Path | None) -> None:
 
 def _show_tables(rules: list[Rule], width: int) -> None:
     for index, rule in enumerate(rules):
-        show("\n" * (index > 0) + "\n".join(screen_lines(rule, width)))
+        if index > 0:
+            show("")
+        show("\n".join(screen_lines(rule, width)))
 
 
 def _is_terminal(output: Path | None) -> bool:

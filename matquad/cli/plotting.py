@@ -75,10 +75,11 @@ def plot(
     require_matplotlib()
     kind, table = check_kind(kind), TableOptions(support, columns, layout, clip, quantity, lines, points, atol)
     function = FunctionOptions(exponents, factor, vectorized, log_factor, rtol)
+    aims = {"--poles": poles, "--matsubara": matsubara}
     if library is None:
         source, kind = aimed(weight_source(weight, table, function, output), p, kind, poles, matsubara)
         rule = gauss(source, n, p, kind)
-    elif given := flags_given(table, function) + ["--poles"] * bool(poles) + ["--matsubara"] * bool(matsubara):
+    elif given := flags_given(table, function) + [flag for flag, value in aims.items() if value]:
         raise InputError(
             f"{given[0]} says how to compute a rule, but a stored rule is already computed. "
             "Leave it out, or leave out --library."

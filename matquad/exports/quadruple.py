@@ -56,7 +56,8 @@ class _Listing:
             )
         rule, counts = rules[0], [len(rule.nodes) for rule in rules]
         self.digest = hashlib.sha256(b"".join(as_json_list(rules))).hexdigest()[:8]
-        self.prefix = identifier or f"{stem(rule.weight)}{f'_n{rule.n}_p{rule.p}' * (not self.is_list)}_{self.digest}"
+        sizes = "" if self.is_list else f"_n{rule.n}_p{rule.p}"
+        self.prefix = identifier or f"{stem(rule.weight)}{sizes}_{self.digest}"
         self.labels = fields.labels(rule)
         self.sizes = {"p": rule.p, "k": sum(counts), "digits": min(rule.digits for rule in rules)}
         self.integers = {"multiplicities": np.concatenate([rule.multiplicities for rule in rules])}
@@ -107,7 +108,8 @@ def _braces(array: Array, indent: str) -> str:
 
 
 def _module(contents: _Listing) -> Iterator[str]:
-    prefix, module = contents.prefix, f"{contents.prefix}_rule{'s' * contents.is_list}"
+    prefix = contents.prefix
+    module = f"{prefix}_rules" if contents.is_list else f"{prefix}_rule"
     nodes = "i = start(r), ..., start(r + 1) - 1, for rule r" if contents.is_list else "i = 1, ..., k"
     check_fortran_names(prefix, contents.names)
     yield _FORTRAN.format(module=module, nodes=nodes)

@@ -50,7 +50,8 @@ def _beside(rule: Rule, digits: int) -> list[str]:
 
 def _below(rule: Rule, digits: int, width: int) -> Iterator[str]:
     for i, (node, count) in enumerate(zip(rule.nodes.tolist(), rule.multiplicities.tolist(), strict=True)):
-        yield from textwrap.wrap(f"node {node!r}" + f", multiplicity {count}" * (count > 1), max(width, 1))
+        title = f"node {node!r}, multiplicity {count}" if count > 1 else f"node {node!r}"
+        yield from textwrap.wrap(title, max(width, 1))
         rows = _entries(rule, i, digits)
         step = max(1, width // (len(_GAP) + max(len(entry) for row in rows for entry in row)))
         for start in range(0, rule.p, step):

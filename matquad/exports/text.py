@@ -9,7 +9,7 @@ from itertools import product
 import numpy as np
 
 from matquad_pipeline.common.arrays import Array
-from matquad_pipeline.common.display import one_line
+from matquad_pipeline.common.display import for_spreadsheets, one_line
 from matquad_pipeline.core.rule import Rule
 
 from . import fields
@@ -42,7 +42,8 @@ def as_table(rule: AnyRule) -> Iterator[bytes]:
 def as_tables(rules: Sequence[AnyRule]) -> Iterator[bytes]:
     """The table of each, with an empty line between them."""
     for index, rule in enumerate(rules):
-        yield b"\n" * (index > 0)
+        if index > 0:
+            yield b"\n"
         yield from as_table(rule)
 
 
@@ -138,6 +139,5 @@ def _width(parts: Array, name: str) -> int:
 
 
 def text_cell(text: str) -> str:
-    """A quoted cell. Quotes alone do not stop a spreadsheet from reading a formula or a number; an apostrophe does."""
-    guard = "" if text[:1].isalpha() else "'"
-    return '"' + guard + one_line(text).replace('"', '""') + '"'
+    """A quoted cell."""
+    return '"' + for_spreadsheets(one_line(text)).replace('"', '""') + '"'

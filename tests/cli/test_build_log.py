@@ -85,3 +85,11 @@ def test_a_trace_is_of_the_last_build_and_a_full_disk_costs_only_that(write_plan
         assert len((tmp_path / "trace.csv").read_text().splitlines()) == lines
     assert build('weight = "hermite"\nn = 1', "/dev/full") == 1
     assert "its trace ends here" in caplog.text
+
+
+@pytest.mark.slow
+def test_a_name_in_the_trace_is_no_formula(dask_client, tmp_path):
+    plan, weights = {"rules": [{"weight": "=1+1", "n": 1}]}, {"=1+1": mq.from_points([0], [1])}
+    trace = tmp_path / "trace.csv"
+    mq.build(plan, tmp_path / "rules.zarr", weights=weights, scheduler=dask_client, prefect=False, trace=trace)
+    assert trace.read_text().splitlines()[1].startswith("'=1+1,gauss,")

@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from matquad_pipeline.common.display import for_spreadsheets
 from matquad_pipeline.common.errors import InputError
 from matquad_pipeline.specs.sizes import Sizes
 
@@ -105,4 +106,4 @@ def _listed(names: Iterable[str]) -> str:
     distinct = list(dict.fromkeys(names))
     if len(distinct) > _MOST_NAMES:
         distinct[_MOST_NAMES:] = [f"and {len(distinct) - _MOST_NAMES} more"]
-    return "; ".join(distinct)
+    return for_spreadsheets("; ".join(distinct))

@@ -116,3 +116,8 @@ def _shortened(text: str, length: int) -> str:
     """Cut from the middle, since names tend to differ at their ends."""
     text = one_line(text)
     return text if len(text) <= length else f"{text[: length // 2]}...{text[-length // 2 :]}"
+
+
+def for_spreadsheets(text: str) -> str:
+    """Text that stays text in a cell. Quotes alone do not keep it from being read as a formula or a number."""
+    return text if text[:1].isalpha() else f"'{text}"

@@ -11,7 +11,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from ..common.arrays import Array
-from .choice import PoleChoice, Chooser
+from .choice import Chooser, PoleChoice
 from .pencil import made_real, pencil_sites
 
 # Steps end after so many, or when the last has lowered the error by less than this factor and the weights are mature.

@@ -19,7 +19,7 @@ from ..core.zeros import Zeros
 from ..solver.solve import solve
 from ..weights.cells.stand_in import resolvent_of, stand_in
 from ..weights.computed_points import jacobi_of_masses
-from .choice import LONG_STRIDE, SHORT_STRIDE, PoleChoice, Chooser
+from .choice import LONG_STRIDE, SHORT_STRIDE, Chooser, PoleChoice
 from .given_poles import degree_of_q, of_masses, of_values, require_clear
 from .least_squares import fitted
 from .levelling import can_be_levelled, levelled
