@@ -1,0 +1,2 @@
+def W(x):
+    return 1 + x * x
