@@ -101,14 +101,14 @@ struct Rows {
     /// That run of the unit vector which has its 1 at place q.
     MATQUAD_INLINE static RealRun unit_run(Index q, Index c) {
         if constexpr (WIDTH == 1) {
-            return as_float(q == c);
+            return q == c ? 1 : 0;
         } else {
             return RealRun::choose(abs(RealRun::load(FIRST_NUMBERS.data()) - as_float(q - c)) < 0.5, 1.0, 0.0);
         }
     }
 
   private:
-    MATQUAD_INLINE static Index place(Index j) { return PARTS == 1 ? j : j + (j & -WIDTH); }
+    MATQUAD_INLINE static Index place(Index j) { return PARTS == 1 ? j : 2 * j - j % WIDTH; }
 };
 
 }  // namespace matquad

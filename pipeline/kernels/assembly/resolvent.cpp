@@ -116,7 +116,7 @@ Lanes scalar_errors(const Scaled& rule, ComplexLanes z) {
 template <Index PARTS>
 class MatrixCheck {
   public:
-    MatrixCheck(const Scaled& rule, ComplexLanes z)
+    MatrixCheck(const Scaled& rule, const ComplexLanes& z)  // NOLINT(modernize-pass-by-value): nothing to move
         : rule_(rule), p_(rule.root.size()), z_(z), A_(2 * p_, 2 * p_), L_(2 * p_, p_), U_(2 * p_, p_), sum_(p_, p_) {}
 
     Lanes errors() {

@@ -47,12 +47,11 @@ void require_columns(Out<2> rows, Index heads, Index more) {
 
 template <class T>
 void solve_pieces(View<const T, 3> E, View<const T, 3> D, Indices cuts, bool with_last, Out<2> values, Out<2> rows) {
-    constexpr Index PARTS = sizeof(T) / sizeof(double);
     const auto [n, p] = sizes_of_blocks(E, D);
     require_shape("values", values, {2, n * p});
     require_shape("rows", rows, {n * p, rows.shape(1)});
-    require_columns(rows, (with_last ? 2 : 1) * PARTS * p, 3);
-    run(band::solve_pieces, floats_of(E), floats_of(D), PARTS, ascending_indices("cuts", cuts, 1, n), with_last,
+    require_columns(rows, (with_last ? 2 : 1) * PARTS_OF<T> * p, 3);
+    run(band::solve_pieces, floats_of(E), floats_of(D), PARTS_OF<T>, ascending_indices("cuts", cuts, 1, n), with_last,
         Split<double, 1>(values), rows);
 }
 

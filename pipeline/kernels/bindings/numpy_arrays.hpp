@@ -17,6 +17,10 @@ namespace nb = nanobind;
 
 using Complex = std::complex<double>;
 
+/// How many floats a number takes.
+template <class T>
+constexpr Index PARTS_OF = std::is_same_v<T, Complex> ? 2 : 1;
+
 enum class Dtype : std::uint8_t { BOOL, INT64, FLOAT64, COMPLEX128 };
 
 template <class T>
@@ -57,7 +61,7 @@ class Result : public View<T, N> {
 template <class T, int N>
 In<N> floats_of(View<const T, N> array) {
     std::array<Index, N> shape = array.shape();
-    shape.back() *= sizeof(T) / sizeof(double);
+    shape.back() *= PARTS_OF<T>;
     return {reinterpret_cast<const double*>(array.data()), shape};
 }
 

@@ -29,6 +29,12 @@ struct Reflection {
     double beta;
 };
 
+/// The matrix in its new basis, and the outer blocks of each vector of that.
+struct Tridiagonal {
+    Out<1> diagonal, beside;
+    Out<2> rows;
+};
+
 /// How many entries of a row are taken at once. The smallest blocks would leave most of the eight lanes empty.
 constexpr Index width_for(Index P) { return P == 0 ? LANES : P < 4 ? 1 : max<Index>(4, registers::WIDTH); }
 
@@ -52,29 +58,34 @@ class Chase : Rows<PARTS, WIDTH> {
           reflections_(SWEEPS_TOGETHER, 2, R::floats(p)),
           work_(3, R::floats(p)) {}
 
-    void reduce(In<3> E, In<3> D, Out<1> diagonal, Out<1> beside, Out<2> rows) {
-        const Index p = block_size(), order = diagonal.size();
+    void reduce(In<3> E, In<3> D, const Tridiagonal& result) {
+        const Index p = block_size(), order = result.diagonal.size();
         start(E, D);
-        const Reflection no_reflection{work_[2], 0};
         std::array<Reflection, SWEEPS_TOGETHER> H{};
         for (Index leader = 0; leader < order; leader += SWEEPS_TOGETHER) {
             const Index count = min(SWEEPS_TOGETHER, order - leader), windows = (order - leader + p - 1) / p;
             for (Index wave = 0; wave <= windows + LAG * (count - 1); ++wave) {
                 allow_interrupt(count * p * p);
                 for (Index i = 0; i < count; ++i) {
-                    const Index s = leader + i, k = wave - LAG * i, q = s % p;
-                    if (k < 0 || k > windows) continue;
-                    if (k == 0) H[i] = s > 0 ? first_reflection(q, reflections_[i][0], beside[s - 1]) : no_reflection;
-                    if (s + k * p < order) H[i] = reflect_window(k, q, H[i], reflections_[i][(k + 1) % 2]);
-                    k > 0 ? pass_on(k, q) : finish(q, diagonal[s], rows[s]);
+                    const Index k = wave - LAG * i;
+                    if (0 <= k && k <= windows) step(leader + i, k, H[i], reflections_[i], result);
                 }
             }
         }
-        beside[order - 1] = 0;
+        result.beside[order - 1] = 0;
     }
 
   private:
     MATQUAD_INLINE Index block_size() const { return P > 0 ? P : p_; }
+
+    /// Take sweep s through window k. H is its reflection for that window, and becomes the one for the next.
+    MATQUAD_INLINE void step(Index s, Index k, Reflection& H, Out<2> room, const Tridiagonal& result) {
+        const Index q = s % block_size();
+        if (k == 0) H = s > 0 ? first_reflection(q, room[0], result.beside[s - 1]) : Reflection{work_[2], 0};
+        if (s + k * block_size() < result.diagonal.size()) H = reflect_window(k, q, H, room[(k + 1) % 2]);
+        if (k == 0) finish(q, result.diagonal[s], result.rows[s]);
+        if (k > 0) pass_on(k, q);
+    }
 
     void start(In<3> E, In<3> D) {
         const Index n = E.size(), p = block_size();
@@ -102,12 +113,12 @@ class Chase : Rows<PARTS, WIDTH> {
         const Number pivot = left = get(c, q);
         if (!(tail > NEGLIGIBLE_TAIL * NEGLIGIBLE_TAIL)) return {c, 0};
         const double length = sqrt(tail + squared_size(pivot));
-        const auto [size, phase] = polar(pivot);
+        const Number phase = polar(pivot).second;
         left = -length * phase;
         // A whole store, since a load of eight cannot take one of them from a store that is still under way.
         const Index j = q - q % WIDTH;
         put_run(fma(Run(length * phase), Run(R::unit_run(q, j)), get_run(c, j)), c, j);
-        return {c, 1 / (length * (length + size))};
+        return {c, 2 / (squared_size(get(c, q)) + tail)};
     }
 
     /// That of window 0, from the row that was finished last. Its one entry beside the diagonal is made positive.
@@ -135,8 +146,9 @@ class Chase : Rows<PARTS, WIDTH> {
     /// Σⱼ aⱼ conj(bⱼ).
     MATQUAD_INLINE Number inner(In<1> a, In<1> b) const {
         Run sum = 0.0;
-        MATQUAD_UNROLLED for (Index c = 0; c < block_size(); c += WIDTH) sum =
-            fma(get_run(a, c), conjugate(get_run(b, c)), sum);
+        MATQUAD_UNROLLED for (Index c = 0; c < block_size(); c += WIDTH) {
+            sum = fma(get_run(a, c), conjugate(get_run(b, c)), sum);
+        }
         return total(sum);
     }
 
@@ -154,9 +166,11 @@ class Chase : Rows<PARTS, WIDTH> {
     MATQUAD_INLINE void reflect_diagonal(Out<2> A, Reflection H) const {
         const Index p = block_size();
         const Out<1> w = work_[0];
-        MATQUAD_UNROLLED for (Index c = 0; c < p; c += WIDTH) put_run(times(H, A, c), w, c);
+        MATQUAD_UNROLLED for (Index c = 0; c < p; c += WIDTH) { put_run(times(H, A, c), w, c); }
         const double share = -H.beta / 2 * real_part(inner(w, H.g));
-        MATQUAD_UNROLLED for (Index c = 0; c < p; c += WIDTH) put_run(get_run(w, c) + share * get_run(H.g, c), w, c);
+        MATQUAD_UNROLLED for (Index c = 0; c < p; c += WIDTH) {
+            put_run(get_run(w, c) + share * get_run(H.g, c), w, c);
+        }
         MATQUAD_UNROLLED for (Index c = 0; c < p; c += WIDTH) {
             const Run w_here = get_run(w, c), g_here = get_run(H.g, c);
             MATQUAD_UNROLLED for (Index i = 0; i < p; ++i) {
@@ -206,7 +220,7 @@ class Chase : Rows<PARTS, WIDTH> {
 
     /// `row` ← how the first row of window k will be coupled to that window, once it has left.
     MATQUAD_INLINE void leave(Index k, Index q, Out<1> row) const {
-        MATQUAD_UNROLLED for (Index c = 0; c < block_size(); c += WIDTH) put_run(get_run(A_[k][q], c), row, c);
+        MATQUAD_UNROLLED for (Index c = 0; c < block_size(); c += WIDTH) { put_run(get_run(A_[k][q], c), row, c); }
         put(get(C_[k][q], q), row, q);
     }
 
@@ -267,7 +281,7 @@ void solve_all(In<3> E, In<3> D, Indices cuts, bool with_last, Split<double, 1> 
         const Index first = cuts[piece], last = cuts[piece + 1], top = first * p, bottom = last * p;
         const Out<1> diagonal = bands[0].slice(0, bottom - top), beside = bands[1].slice(0, bottom - top);
         const Out<2> own = rows.slice(top, bottom);
-        chase.reduce(E.slice(first, last), D.slice(first, last - 1), diagonal, beside, own);
+        chase.reduce(E.slice(first, last), D.slice(first, last - 1), {diagonal, beside, own});
         tridiagonal::solve(diagonal, beside, heads, {values.hi.slice(top, bottom), values.lo.slice(top, bottom)}, own);
     }
 }

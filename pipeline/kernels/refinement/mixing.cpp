@@ -10,8 +10,11 @@ namespace matquad::mixing {
 namespace {
 
 /// A root vector is redone if its estimated relative error is above the first, or its weight's error over the whole
-/// mass is above the second. The estimate is four to twenty times too high.
-constexpr double TOLERANCE = 1e-10, MASS_TOLERANCE = 5e-14;
+/// mass is above the second. The estimate is mostly five to ten times too high. But near an end of a band, one in a
+/// thousand is reached or a little exceeded, and a weight has twice the error of its root vector.
+constexpr double TOLERANCE = 3e-11, MASS_TOLERANCE = 5e-14;
+/// In a crowd no gap counts as small, and the estimate keeps its margin.
+constexpr double CROWD_TOLERANCE = 1e-10;
 /// The solver's error in a single component of an eigenvector, in units of rounding.
 constexpr double NOISE = 4.0;
 /// A root vector whose square is less than this share of its largest term's has lost three digits or more.
@@ -165,7 +168,7 @@ Doubtful judge(In<1> values, In<1> scales, In<2> heads, In<2> mass_root, double 
         const double error = vector_error(clusters, c, closest, growth * EPS), own = sqrt(cluster.mass);
         bool is_doubtful = false;
         if (crowd != 0) {
-            is_doubtful = error > TOLERANCE * sqrt(nearby.of(c));
+            is_doubtful = error > CROWD_TOLERANCE * sqrt(nearby.of(c));
         } else {
             const bool is_inaccurate = error > TOLERANCE * own || error * own > MASS_TOLERANCE * whole;
             is_doubtful = is_inaccurate || cancels || is_mixed(clusters, c, growth);

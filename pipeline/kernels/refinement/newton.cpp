@@ -10,6 +10,7 @@
 #include "arithmetic/double_double.hpp"
 #include "common/interrupts.hpp"
 #include "refinement/refinement.hpp"
+#include "refinement/residual.hpp"
 
 namespace matquad::newton {
 namespace {
@@ -33,26 +34,6 @@ constexpr double SMALLEST_ROOT = 1e-130, LARGEST_SQUARE = 1e300;
 constexpr Index CACHED = 20'000, AHEAD = 8;
 /// Wider blocks would be gone from the cache again before their turn.
 constexpr Index WIDEST_FETCHED = 8;
-
-struct Entry {
-    double hi, lo, size;
-};
-
-/// Row i of block k of J, from block k − 1 to block k + 1, is at (k, i, :).
-Array<Entry, 3> band_of(BlockJacobi J) {
-    const Index n = J.n(), p = J.p();
-    const auto entry = [](Double x) { return Entry{x.hi, x.lo, abs(x.hi)}; };
-    Array<Entry, 3> band(n, p, 3 * p);
-    for (Index k = 0; k < n; ++k) {
-        for (Index i = 0; i < p; ++i) {
-            for (Index j = 0; j < p; ++j) {
-                band(k, i, p + j) = entry(get(J.E, k, i, j));
-                if (k > 0) band(k, i, j) = band(k - 1, j, 2 * p + i) = entry(get(J.D, k - 1, j, i));
-            }
-        }
-    }
-    return band;
-}
 
 /// An entry of two vectors that go through U⁻ᵀ together. `r` is the residual, and in the end becomes z.
 struct Pair {
@@ -228,27 +209,6 @@ class Iteration {
         }
     }
 
-    /// A row of J times `near`, less σ times its `own` entry, to twice the precision of float64.
-    /// The sum starts from a term larger than all others, which makes the error of each addition exact in two
-    /// operations.
-    MATQUAD_INLINE Lanes residual(View<Entry, 1> row, View<Lanes, 1> near, Lanes own, Lanes shifts) const {
-        const Index p = block_size(), count = 3 * p;
-        Lanes left = 0.0, middle = abs(shifts * own), right = 0.0;
-        for (Index j = 0; j < p; ++j) {
-            left = fma(row[j].size, abs(near[j]), left);
-            middle = fma(row[p + j].size, abs(near[p + j]), middle);
-            right = fma(row[2 * p + j].size, abs(near[2 * p + j]), right);
-        }
-        const Lanes start = 4.0 * (left + middle + right);
-        Lanes hi = fma(-shifts, own, start);
-        Lanes lo = exact_fma(-shifts, own, start - hi);
-        for (Index j = 0; j < count; ++j) {
-            const Lanes before = std::exchange(hi, fma(row[j].hi, near[j], hi));
-            lo += fma(row[j].lo, near[j], exact_fma(row[j].hi, near[j], before - hi));
-        }
-        return (hi - start) + lo;
-    }
-
     /// W = U⁻ᵀ times the residual and times y. Returns the δ that makes z ⟂ y.
     Lanes forward(Lanes shifts) const {
         const Index p = block_size();
@@ -268,7 +228,7 @@ class Iteration {
             }
             // U is read row by row, as it lies in memory. What its rows take from the next block is `carried`.
             for (Index j = 0; j < p; ++j) {
-                const Lanes r = residual(band_[k][j], near, near[p + j], shifts);
+                const Lanes r = residual(band_[k][j], near, near[p + j], shifts, p);
                 w[j] = {fma(-drop, carried[j].r, r), fma(-drop, carried[j].y, near[p + j])};
                 carried[j] = {0.0, 0.0};
             }

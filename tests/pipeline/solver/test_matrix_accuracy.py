@@ -6,6 +6,7 @@ from flint import ctx
 
 import matquad as mq
 from matquad_pipeline.solver import refine
+from matquad_pipeline.solver.solve import solve
 from oracle import Oracle, exact_moments, family_oracle, sample, to_floats
 from recurrences import adjoint, random_recurrence, smooth_recurrence
 
@@ -136,3 +137,17 @@ def test_a_faint_coupling_to_a_wide_channel_carries_no_rounding_into_a_tiny_weig
     traces = np.array([weight.trace() for weight in exact.weights])
     logs, units = [float(trace.ln()) for trace in traces], (exact.weights / traces[:, None, None]).astype(float)
     assert_same_weights(mq.gauss(recurrence), exact.nodes.astype(float), logs, units)
+
+
+def test_the_weights_that_are_left_unrefined_keep_well_within_their_bound():
+    """The eigensolver's errors are largest near the ends of the bands of such recurrences."""
+    rng, errors = np.random.default_rng(5), []
+    for seed in range(60):
+        n, p = rng.integers(20, 140), rng.integers(2, 6)
+        recurrence = smooth_recurrence(seed, n, p, is_complex=seed % 4 == 0)
+        found, right = solve(recurrence), solve(recurrence, refine_all=True)
+        ratios = np.ldexp(found.sizes / right.sizes, found.exponents - right.exponents)[:, None, None]
+        units = [zeros.directions[:, :, None] * zeros.directions[:, None].conj() for zeros in (found, right)]
+        errors.append(np.abs(ratios * units[0] - units[1]).max())
+    assert 0 < np.median(errors) < 8e-12
+    assert max(errors) < 1e-10

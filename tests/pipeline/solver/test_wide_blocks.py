@@ -8,9 +8,8 @@ from matquad_pipeline.multiprecision.exact_residuals import ExactResiduals
 from matquad_pipeline.multiprecision.rayleigh_iteration import RayleighIteration
 from matquad_pipeline.solver.divide_and_conquer import dense_matrix
 from matquad_pipeline.solver.problem import Problem
-from matquad_pipeline.solver.solve import solve
 from oracle import family_oracle, sample
-from recurrences import random_recurrence, smooth_recurrence
+from recurrences import random_recurrence
 
 
 def test_a_wide_hermite_rule_against_exact_moments():
@@ -40,12 +39,3 @@ def test_exact_residuals_give_up_on_a_double_zero():
     problem = Problem.of(mq.Recurrence(1e-15 * blocks * [1, -1], blocks))
     value = np.linalg.eigvalsh(dense_matrix(problem.E[0], problem.D[0]))[0]
     assert ExactResiduals(*problem[:3]).eigenvector(value) is None
-
-
-@pytest.mark.parametrize(("n", "p", "is_complex"), [(200, 4, False), (100, 5, True), (40, 12, False), (70, 2, True)])
-def test_the_weights_that_a_long_piece_leaves_unrefined_keep_their_bound(n, p, is_complex):
-    recurrence = smooth_recurrence(0, n, p, is_complex)
-    found, right = solve(recurrence), solve(recurrence, refine_all=True)
-    ratios = np.ldexp(found.sizes / right.sizes, found.exponents - right.exponents)[:, None, None]
-    units = [zeros.directions[:, :, None] * zeros.directions[:, None].conj() for zeros in (found, right)]
-    assert 0 < np.abs(ratios * units[0] - units[1]).max() < 5e-11
