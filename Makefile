@@ -10,7 +10,9 @@ KERNELS := $(CPP) pipeline/kernels/CMakeLists.txt pipeline/kernels/backend.py py
 
 .PHONY: demo test test-fast test-floors test-sanitized test-zig test-aarch64 lint docs always
 
-demo: .venv/.has-base .venv/.built
+# Installing the dependencies leaves a core free for compiling.
+demo:
+	@$(MAKE) --no-print-directory --silent --jobs 2 .venv/.has-base .venv/.built
 	$(BIN)/matquad build examples/starter.toml
 	$(BIN)/python examples/paper_integral.py
 
