@@ -3,11 +3,13 @@
 import dataclasses
 import inspect
 import re
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 
+from docutils import nodes
 from numpydoc.docscrape import NumpyDocString
 from numpydoc.validate import validate
+from sphinx.addnodes import pending_xref
 from sphinx.util.logging import getLogger
 
 import matquad
@@ -33,6 +35,8 @@ _STRUCTURE = {"GL06", "GL07", "GL08", "SS01"}
 _SIGNATURE = {"PR01", "PR02", "PR07", "PR10", "RT01", "RT03"}
 _EXAMPLE = {"EX01"}
 
+_OWNERS = {"mq": "matquad", "rule": "matquad.Rule", "library": "matquad.Library"}
+_MENTION = re.compile(rf"(?P<owner>{'|'.join(_OWNERS)})\.(?P<name>\w+)")
 _MARKUP = re.compile(r"(?P<code>`[^`]*`)(?P<letter>\w?)|\*\*|(?P<symbol>[|*])")
 
 
@@ -59,10 +63,10 @@ def page(name):
         return "\n".join([*lines, f".. autofunction:: {name}", ""])
     methods, properties, _ = members(name)
     lines += [f".. autoclass:: {name}{'' if name in CONSTRUCTED else '()'}", ""]
-    if methods:
-        lines += ["   .. autosummary::", "      :nosignatures:", ""]
-        lines += [*(f"      ~{name}.{method}" for method in methods), ""]
     lines += [f"   .. autoattribute:: {member}" for member in properties]
+    if methods:
+        lines += ["", "   .. rubric:: Methods", "", "   .. autosummary::", "      :nosignatures:", ""]
+        lines += [*(f"      ~{name}.{method}" for method in methods), ""]
     lines += [f"   .. automethod:: {method}" for method in methods]
     return "\n".join([*lines, ""])
 
@@ -117,20 +121,34 @@ def add_menu(app, docname, source):
 
 def escape_formulas(app, what, name, thing, options, lines):
     """Docstrings are written for `help`, so |x| is a modulus and * a product, and a letter may follow `code`."""
+    parameters = inspect.signature(thing).parameters if inspect.isfunction(thing) else ()
     is_example = False
     for i, line in enumerate(lines):
         is_example = line.startswith(">>>") or (is_example and bool(line))
         if not is_example:
-            lines[i] = _MARKUP.sub(_escaped, line)
+            lines[i] = _MARKUP.sub(partial(_escaped, parameters), line)
 
 
-def _escaped(match):
-    if match["symbol"]:
-        return rf"\{match['symbol']}"
-    return rf"{match['code']}\ {match['letter']}" if match["letter"] else match[0]
+def _escaped(parameters, match):
+    if not match["code"]:
+        return rf"\{match['symbol']}" if match["symbol"] else match[0]
+    # The parameter `weight` must not link to the function of that name.
+    code = f"`{match['code']}`" if match["code"].strip("`") in parameters else match["code"]
+    return rf"{code}\ {match['letter']}" if match["letter"] else code
+
+
+def link_names(app, doctree):
+    """On the manual's pages, `mq.gauss` and `rule.integrate` link to their descriptions."""
+    for code in list(doctree.findall(nodes.literal)):
+        found = _MENTION.match(code.astext())
+        if found and not isinstance(code.parent, nodes.reference | pending_xref | nodes.title):
+            target = f"{_OWNERS[found['owner']]}.{found['name']}"
+            link = pending_xref("", code.deepcopy(), refdomain="py", reftype="obj", reftarget=target)
+            code.replace_self(link)
 
 
 def setup(app):
     app.connect("builder-inited", write_pages)
     app.connect("source-read", add_menu)
     app.connect("autodoc-process-docstring", escape_formulas, priority=400)  # before numpydoc
+    app.connect("doctree-read", link_names)

@@ -2,6 +2,7 @@
 
 import re
 import sys
+from collections import defaultdict
 from pathlib import Path
 
 from docutils import nodes
@@ -21,17 +22,22 @@ numpydoc_show_class_members, toc_object_entries_show_parents = False, "hide"
 html_theme, html_title = "furo", f"matquad {release}"
 html_static_path, html_css_files = ["site.css"], ["site.css"]
 html_math_renderer = "mathml"
+smartquotes = False  # Strings in docstrings are there to be copied.
 html_show_copyright = html_show_sphinx = html_copy_source = False
 
-_MANUAL_ROW = re.compile(r"^\| \[(.+?)\]\((docs/\S+)\.\w+\) \|", re.MULTILINE)
+_MANUAL_ROW = re.compile(r"^\| (Start|Guides|Reference|Internals)\b(.*)", re.MULTILINE)
+_PAGE_LINK = re.compile(r"\[(.+?)\]\((docs/\S+?)\.\w+\)")
 _EXAMPLE_FILE = re.compile(r"^Source: \[\S+\]\((\.\./examples/\S+\.(\w+))\)$", re.MULTILINE)
 
 
 def extend_page(app, name, source):
     """Make the menu from the README's table of pages, and show each example file below the link to it."""
     if name == root_doc:
-        entries = "".join(f"{title} <{page}>\n" for title, page in _MANUAL_ROW.findall(source[0]))
-        source[0] += f"\n```{{toctree}}\n:hidden:\n{entries}```\n"
+        parts = defaultdict(str)
+        for part, row in _MANUAL_ROW.findall(source[0]):
+            parts[part] += "".join(f"{title} <{page}>\n" for title, page in _PAGE_LINK.findall(row))
+        for part, entries in parts.items():
+            source[0] += f"\n```{{toctree}}\n:hidden:\n:caption: {part}\n{entries}```\n"
     source[0] = _EXAMPLE_FILE.sub(r"\g<0>\n\n```{literalinclude} \1\n:language: \2\n```", source[0])
 
 

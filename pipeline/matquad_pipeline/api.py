@@ -161,7 +161,7 @@ def gauss(
 
     References
     ----------
-    A. Sinap and W. Van Assche, Polynomial interpolation and Gaussian quadrature for matrix valued functions (1994).
+    Sinap and Van Assche, Polynomial interpolation and Gaussian quadrature for matrix valued functions (1994).
 
     Examples
     --------
@@ -228,8 +228,8 @@ def rational(
     Returns
     -------
     Rule
-        Of the kind "rational", with positive semidefinite weights. `star()` gives the sites of the bath, and
-        `recurrence` its chain. `degree` is the highest to which it is exact for polynomials, or −1.
+        Of the kind "rational", with positive semidefinite weights. `rule.star()` gives the sites of the bath, and
+        `rule.recurrence` its chain. `degree` is the highest to which it is exact for polynomials, or −1.
 
     Raises
     ------
@@ -246,7 +246,8 @@ def rational(
     Notes
     -----
     A rule from `z` has its error levelled over all z after the poles are chosen, so it is not exact at any of them;
-    with `poles`, it is. Levelling is left out with `keep_mass`, for real z, and beyond about 500 unknowns.
+    with `poles`, it is. Levelling is left out with `keep_mass`, for real z, and where it would take over
+    about a second, as it does from some hundreds of unknowns.
 
     A weight without values, such as moments, needs a recurrence long enough to give its resolvent at the poles.
 

@@ -32,7 +32,7 @@ def precise(
     weight : str, Weight or Recurrence
         A family; moments; point masses; a sum, multiple or `affine` image of those; or a `Recurrence` of your own.
         Parameters, factors and shifts mean what is written, such as 0.1 or 1/3. **Arrays of floats count at their
-        binary values**, so there 0.1 is 0.1000000000000000055….
+        binary values**, so there 0.1 is 0.1000000000000000055…
     n : int
         The number of blocks. It may be left out only for a `Recurrence`.
     p : int, optional

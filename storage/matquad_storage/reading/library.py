@@ -86,12 +86,12 @@ class Library(Listing):
     An open library sees rules that are added later, and may be shared between threads. `len`, iteration and `in` go by
     `keys`; `in` also takes (weight, n, p) or (weight, n, p, kind).
 
-    In every lookup, `weight` is a family's spec in any spelling, or the exact name of your own weight, which stands for
+    In a lookup, the weight is a family's spec in any spelling, or the exact name of your own weight, which stands for
     its newest content. A `Weight` stands for its name and size, and draws a `MatquadWarning` if the stored rules were
     made from other data or code. A missing rule raises `RuleNotFound`, a damaged one `CorruptLibrary`, and a store that
     cannot be reached `StorageError`.
 
-    `get` and `recurrence` take n before p, as `gauss` does. The others choose among many n, and take p first. Pass both
+    `get` and `recurrence` take n before p, as `gauss` does. `rules` and `to_xarray` take p before n. Pass both
     by keyword to be safe.
     """
 
@@ -156,7 +156,8 @@ class Library(Listing):
 
         Examples
         --------
-        >>> library = mq.open_library(mq.copy([mq.gauss("hermite", 4, p=2)], "rules.zarr").library)
+        >>> done = mq.copy([mq.gauss("hermite", 4, p=2)], "rules.zarr")
+        >>> library = mq.open_library("rules.zarr")
         >>> library.get("hermite", n=4)
         Rule('hermite', kind='gauss', n=4, p=2, degree=7)
         """
@@ -223,7 +224,8 @@ class Library(Listing):
 
         Examples
         --------
-        >>> library = mq.open_library(mq.copy([mq.gauss("hermite", n) for n in (2, 4, 8)], "rules.zarr").library)
+        >>> done = mq.copy([mq.gauss("hermite", n) for n in (2, 4, 8)], "rules.zarr")
+        >>> library = mq.open_library("rules.zarr")
         >>> library.find("hermite", degree=5).n
         4
         """
@@ -360,7 +362,8 @@ class Library(Listing):
 
         Examples
         --------
-        >>> library = mq.open_library(mq.copy([mq.gauss("legendre", 2**k) for k in range(7)], "rules.zarr").library)
+        >>> done = mq.copy([mq.gauss("legendre", 2**k) for k in range(7)], "rules.zarr")
+        >>> library = mq.open_library("rules.zarr")
         >>> library.integrate("legendre", np.exp).value
         array([[2.35040239]])
         """
