@@ -43,9 +43,15 @@ def save(
     Raises
     ------
     InputError
-        If the ending is unknown, the folder is missing, or the format cannot hold these rules.
+        If the ending is unknown, the folder is missing, or the format cannot hold these rules. Or if the identifier
+        is not valid, or would make a standard name of C.
     OSError
         If the file cannot be written.
+
+    Warns
+    -----
+    MatquadWarning
+        If the identifier would make a standard name of C++ or Fortran.
 
     See Also
     --------
