@@ -11,5 +11,6 @@ semidefinite whatever the poles are.
 | `choice` | chooses poles among points z, to make the largest error there small |
 | `levelling` | moves the sites on from there, until that error is nearly the least |
 | `least_squares` | fits sites to noisy values |
+| `of_values` | which of these serve a weight that is known only by values |
 | `rules` | which of these serves a request, and the checked `Rule` |
 """

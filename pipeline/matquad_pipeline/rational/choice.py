@@ -9,9 +9,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..common.arrays import Array
+from ..common.arrays import EPS, Array
 from .pencil import Sites
 
+MAX_CHOSEN = 100
+# An error below this share of the resolvent is rounding. Poles are not moved for one within the second factor of the
+# rounding or the noise.
+ROUNDING, ENOUGH = 100 * EPS, 10
 # While poles move, the error is watched at so many points, spread over all scales of the distance from the axis.
 _WATCHED = 48
 # A move multiplies the distance of a pole from the axis by one of these.
@@ -32,14 +36,31 @@ class PoleChoice(NamedTuple):
     """How far the sites may be off at the poles themselves, on purpose."""
 
 
+class Candidate(NamedTuple):
+    """For some n: the error of the poles as they are first put, and the way to the sites that this n ends with."""
+
+    n: int
+    first_error: float
+    finished: Callable[[], PoleChoice]
+
+
 class Chooser:
     """For the values G at the points z. `sites_of` gives the sites for the poles with some indices."""
 
     def __init__(self, z: Array, G: Array, sites_of: Callable[[list[int]], Sites]) -> None:
         self.z, self.G, self._sites_of = z, G, sites_of
-        ranks = np.unique(np.geomspace(1, len(z), _WATCHED).round().astype(int)) - 1
         self._is_on_a_line = np.ptp(z.real) == 0
-        self.watched = np.argsort(np.abs(z.imag))[ranks] if self._is_on_a_line else np.arange(len(z))
+        self.watched = self.spread(_WATCHED)
+
+    def spread(self, count: int) -> Array:
+        """The indices of about so many points, on all scales, if they lie on a vertical line; or else of all."""
+        if not self._is_on_a_line:
+            return np.arange(len(self.z))
+        ranks = np.unique(np.geomspace(1, len(self.z), count).round().astype(int)) - 1
+        return np.argsort(np.abs(self.z.imag))[ranks]
+
+    def without_poles(self) -> PoleChoice:
+        return PoleChoice((), Sites(np.empty(0), np.empty((self.G.shape[1], 0))), float(np.abs(self.G).max()))
 
     def judged(self, poles: tuple[int, ...]) -> PoleChoice:
         return self.of(poles, self._sites_of(list(poles)))

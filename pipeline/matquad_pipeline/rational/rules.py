@@ -1,13 +1,15 @@
 """From a request for a rational rule to the checked `Rule`."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
+from itertools import islice
 
 import numpy as np
 
 from ..assembly.checked_rule import checked_rule
-from ..common.arrays import EPS, Array, adjoint
+from ..common.arrays import Array, adjoint
 from ..common.doubt import note
 from ..common.errors import AccuracyError, InputError
 from ..core.block_jacobi import BlockJacobi
@@ -19,22 +21,16 @@ from ..core.zeros import Zeros
 from ..solver.solve import solve
 from ..weights.cells.stand_in import resolvent_of, stand_in
 from ..weights.computed_points import jacobi_of_masses
-from .choice import LONG_STRIDE, SHORT_STRIDE, Chooser, PoleChoice
+from .choice import ENOUGH, LONG_STRIDE, MAX_CHOSEN, ROUNDING, SHORT_STRIDE, Candidate, Chooser, PoleChoice
 from .given_poles import degree_of_q, of_masses, of_values, require_clear
-from .least_squares import fitted
 from .levelling import can_be_levelled, levelled
-from .pencil import PENCIL_HOLDS, Sites, made_real, pencil_sites
+from .of_values import ValuesFit, real_if_possible
+from .pencil import Sites, pencil_sites
 
-MAX_CHOSEN = 100
-# Where the pencil has lost its digits, least squares take clean values down to about this share.
-_CLEAN_FIT = 3e-9
-# An error below this share of the resolvent is rounding. At its own poles, the second draws a warning, and the third
-# a refusal.
-_ROUNDING, _AT_POLES, _USELESS = 100 * EPS, 1e-9, 1e-4
-# Poles are not moved for an error within this factor of the rounding or the noise.
-_ENOUGH = 10
-# Up to this many times the noise, an error may come from interpolating that, and least squares do better.
-_NOISY = 1e3
+# At its own poles, an error of this share of the resolvent draws a warning, and one of the second a refusal.
+_AT_POLES, _USELESS = 1e-9, 1e-4
+# Moving and levelling lower an error by a factor of 3 to 30. They are not tried where it would take more than this.
+_HOPELESS = 300
 # Fermionic frequencies reach this many times as far as the weight. There are at least so many, and at most so many,
 # which are then spread over all scales.
 _REACH, _FEWEST_FREQUENCIES, _MOST_FREQUENCIES = 8, 64, 2000
@@ -93,20 +89,20 @@ def with_chosen_poles(weight: Weight, n: int | None, z: Array | None, atol: floa
     quick = Chooser(z, G, lambda chosen: pencil_sites(z[chosen], G[chosen], 0.0, moments))
     exact, size = Chooser(z, G, exactly), np.abs(G).max()
 
-    def candidates() -> Iterator[tuple[int, Callable[[], PoleChoice]]]:
+    def candidates() -> Iterator[Candidate]:
         chooser = quick if z.imag.all() else exact
-        choice = exact.judged(()) if keep_mass else _no_sites(G)
+        choice = exact.judged(()) if keep_mass else exact.without_poles()
         while True:
             if choice.poles or keep_mass:
-                yield len(choice.poles) + keep_mass, lambda: finish(choice, chooser)  # noqa: B023
-            if len(choice.poles) == len(z) or choice.error <= _ROUNDING * size:
+                yield Candidate(len(choice.poles) + keep_mass, choice.error, partial(finish, choice, chooser))
+            if len(choice.poles) == len(z) or choice.error <= ROUNDING * size:
                 return
             choice = chooser.extended(choice)
             if chooser is quick and quick.is_spoilt(choice):
                 chooser, choice = exact, exact.judged(choice.poles)
 
     def finish(choice: PoleChoice, chooser: Chooser) -> PoleChoice:
-        enough = _ENOUGH * _ROUNDING * size
+        enough = ENOUGH * ROUNDING * size
         choice = exact.judged(chooser.improved(choice, LONG_STRIDE, enough).poles)
         if chooser is quick and not keep_mass and choice.error > enough and can_be_levelled(quick, choice):
             return levelled(quick, choice)
@@ -118,80 +114,39 @@ def with_chosen_poles(weight: Weight, n: int | None, z: Array | None, atol: floa
 
 
 def _of_known(weight: Weight, known: Resolvent, n: int | None, atol: float | None) -> Rule:
-    """The sites that interpolate the values, or that fit them best if they have noise."""
-    z, G, noise = known
-    size = np.abs(G).max()
-    chooser = Chooser(z, G, lambda chosen: pencil_sites(z[chosen], G[chosen], noise))
-    floor = max(noise, _ROUNDING * size)
-    # Noise gives len(z) stacked values singular values of up to a few times √len(z) its own size.
-    rank = np.linalg.matrix_rank(np.concatenate(G), tol=4 * math.sqrt(len(z)) * floor)
-
-    def candidates() -> Iterator[tuple[int, Callable[[], PoleChoice]]]:
-        best = choice = _no_sites(G)
-        for count in range(1, min(len(z), MAX_CHOSEN) + 1):
-            choice = chooser.extended(choice)
-            # Well above noise and rounding, one more pole is a gain once the poles have moved, if not at first.
-            if choice.error < best.error or best.error > max(_NOISY * noise, PENCIL_HOLDS * size) or not best.poles:
-                best = choice
-            yield count, lambda: finish(best, count)  # noqa: B023
-            if count > 2 * len(best.poles) + 4:  # More poles only interpolate rounding or noise.
-                return
-
-    def finish(choice: PoleChoice, count: int) -> PoleChoice:
-        choice = chooser.improved(choice, LONG_STRIDE, _ENOUGH * floor)
-        if not len(choice.sites.x):
-            raise InputError(f"The values of {weight.name} cannot be told from zero, given their noise of {noise:.0e}.")
-        real, is_noisy = as_real(choice), choice.error < _NOISY * noise
-        is_spoilt = choice.error < PENCIL_HOLDS * size and chooser.is_spoilt(real)
-        if not (is_noisy or is_spoilt) and can_be_levelled(chooser, real):
-            if (better := levelled(chooser, real)) is not real:
-                return better
-            is_spoilt = True  # Not even a short step has come through the pencil.
-        choice = chooser.improved(choice, SHORT_STRIDE, _ENOUGH * floor)
-        real = as_real(choice)
-        if is_noisy:
-            # Noise has cost the pencil some of its sites, which are wanted back if the fit is well above it.
-            most = min(count * max(rank, 1), 2 * len(real.sites.x)) if choice.error > 4 * noise else 0
-            sites = fitted(real.sites, z, G, most, noise)
-        elif is_spoilt:
-            sites = fitted(real.sites, z, G, 0, max(choice.error / 10, _CLEAN_FIT * size))
-        else:
-            sites = fitted(real.sites, z, G, 0, 2 * choice.error)
-        return min(real, chooser.of(choice.poles, sites), key=lambda one: one.error)
-
-    def as_real(choice: PoleChoice) -> PoleChoice:
-        return chooser.of(choice.poles, _real_if_possible(choice.sites, known))
-
-    n, choice = _first_that_serves(candidates(), n, atol, weight.name)
+    n, choice = _first_that_serves(ValuesFit(weight.name, known, atol).candidates(), n, atol, weight.name)
     return _assembled(weight, _masses(choice.sites), n, -1)
 
 
 def _first_that_serves(
-    candidates: Iterator[tuple[int, Callable[[], PoleChoice]]], n: int | None, atol: float | None, name: str
+    candidates: Iterator[Candidate], n: int | None, atol: float | None, name: str
 ) -> tuple[int, PoleChoice]:
-    """The choice for n, or for the least n that meets `atol`. Each candidate is its n and a way to finish it."""
-    if n is not None and n > MAX_CHOSEN:
-        raise InputError(f"At most {MAX_CHOSEN} poles can be chosen, not n = {n}. Give poles, or atol.")
-    least = math.inf
-    for count, finish in candidates:
-        if count == n:
-            break
-        if atol is not None:
-            if (choice := finish()).error < atol:
-                return count, choice
-            least = min(least, choice.error)
-            if count == MAX_CHOSEN:
+    """The choice for n, or for the least n that meets `atol`."""
+    if n is not None:
+        if n > MAX_CHOSEN:
+            raise InputError(f"At most {MAX_CHOSEN} poles can be chosen, not n = {n}. Give poles, or atol.")
+        for candidate in candidates:
+            if candidate.n <= n:
+                last = candidate
+            if candidate.n >= n:
                 break
-    if n is None:
-        raise AccuracyError(f"No rational rule of {name} has an error below atol = {atol:g}. The least is {least:.1e}.")
-    return n, finish()
+        return n, last.finished()
+    assert atol is not None
+    least = math.inf
+    for candidate in islice(candidates, MAX_CHOSEN):
+        least = min(least, candidate.first_error)
+        if candidate.first_error < _HOPELESS * atol:
+            if (choice := candidate.finished()).error < atol:
+                return candidate.n, choice
+            least = min(least, choice.error)
+    raise AccuracyError(f"No rational rule of {name} has an error below atol = {atol:g}. The least is {least:.1e}.")
 
 
 def _of_known_poles(weight: Weight, known: Resolvent, n: int, poles: Array) -> Rule:
     z, G, noise = _at(known, poles, weight.name)
     if not n == len(poles) == len(z):
         raise InputError(f"{weight.name} is known only by values, so it needs n distinct poles among its own z.")
-    return _assembled(weight, _masses(_real_if_possible(pencil_sites(z, G, noise), known)), n, -1)
+    return _assembled(weight, _masses(real_if_possible(pencil_sites(z, G, noise), known)), n, -1)
 
 
 def _at(known: Resolvent, z: Array, name: str) -> Resolvent:
@@ -201,17 +156,6 @@ def _at(known: Resolvent, z: Array, name: str) -> Resolvent:
     if (is_other := np.abs(known.z[rows] - above) > 1e-9 * np.abs(above)).any():
         raise InputError(f"{name} brings its own z, and is not known at {z[is_other][0]}.")
     return Resolvent(known.z[np.unique(rows)], known.G[np.unique(rows)], known.atol)
-
-
-def _real_if_possible(sites: Sites, known: Resolvent) -> Sites:
-    """Real couplings, if the values are symmetric. The chain of the sites is then real to within their errors."""
-    asymmetry = np.abs(known.G - known.G.swapaxes(1, 2)).max()
-    is_symmetric = asymmetry <= max(_ROUNDING * np.abs(known.G).max(), 8 * known.atol)
-    return made_real(sites, known.z) if is_symmetric else sites
-
-
-def _no_sites(G: Array) -> PoleChoice:
-    return PoleChoice((), Sites(np.empty(0), np.empty((G.shape[1], 0))), float(np.abs(G).max()))
 
 
 def _sites(masses: Masses) -> Sites:
