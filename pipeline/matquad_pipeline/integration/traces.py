@@ -60,7 +60,7 @@ def trace(
     -------
     Integral
         `value` is a plain number, and `n` the number of Lanczos steps that f needed. `error` is two standard errors
-        plus that of the quadrature, so **it is no bound**: it covers the truth for about 19 seeds in 20.
+        plus that of the quadrature, so **it is no bound**: it covers the truth for a little over nine seeds in ten.
 
     Raises
     ------
