@@ -12,15 +12,10 @@
 #include "common/floats.hpp"
 #include "common/lane_count.hpp"
 
-#ifdef __SANITIZE_ADDRESS__  // With a check at every access, so much code would take a quarter of an hour to compile.
-#define MATQUAD_INLINE inline
-#define MATQUAD_UNROLLED
-#else
 // A call would pass `Lanes` through memory, which costs more than any of their operations.
 #define MATQUAD_INLINE [[gnu::always_inline]] inline
 // Stands before a short loop, so that the `Lanes` that it runs over can stay in registers.
 #define MATQUAD_UNROLLED _Pragma("GCC unroll 4")
-#endif
 
 namespace matquad {
 
