@@ -57,7 +57,7 @@ class Chooser:
         if not self._is_on_a_line:
             return np.arange(len(self.z))
         ranks = np.unique(np.geomspace(1, len(self.z), count).round().astype(int)) - 1
-        return np.argsort(np.abs(self.z.imag))[ranks]
+        return np.asarray(np.argsort(np.abs(self.z.imag))[ranks])
 
     def without_poles(self) -> PoleChoice:
         return PoleChoice((), Sites(np.empty(0), np.empty((self.G.shape[1], 0))), float(np.abs(self.G).max()))
