@@ -14,7 +14,7 @@ from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 
-from ..common.arrays import Array
+from ..common.arrays import Array, packed
 from ..core.zeros import Zeros
 from .legendre import SMALLEST_N, legendre_rule
 
@@ -114,7 +114,7 @@ class Classical(ABC):
         equation, is_even, smallness = self._march
         tolerance = max(1e-33, 1e-19 / n * smallness)
         march = _kernels().classical_rule
-        return Zeros(*march(equation, self.coefficients(n), *mass.mantissa, mass.exponent, is_even, tolerance))
+        return Zeros(*march(packed(equation), self.coefficients(n), *mass.mantissa, mass.exponent, is_even, tolerance))
 
 
 @dataclass(frozen=True)
@@ -130,7 +130,7 @@ class Jacobi(Classical):
         return float(self.beta), float(self.alpha)
 
     def coefficients(self, n: int) -> Array:
-        return np.asarray(_kernels().jacobi_coefficients(self._march[0], n))
+        return np.asarray(_kernels().jacobi_coefficients(packed(self._march[0]), n))
 
     def zeros(self, n: int, mass: Mass) -> Zeros:
         if n < SMALLEST_N or self.alpha or self.beta:
@@ -177,7 +177,7 @@ class Laguerre(Classical):
         return -x
 
     def coefficients(self, n: int) -> Array:
-        return np.asarray(_kernels().laguerre_coefficients(self._march[0], n))
+        return np.asarray(_kernels().laguerre_coefficients(packed(self._march[0]), n))
 
     def precise_coefficients(self, k: int) -> tuple[Fraction, Fraction]:
         return self.alpha + 2 * k + 1, (self.alpha + k + 1) * (k + 1)

@@ -1,5 +1,7 @@
 """The named families against exact moments, closed forms and SciPy."""
 
+import pickle
+
 import numpy as np
 import pytest
 from scipy import integrate, special
@@ -133,3 +135,13 @@ def test_chebyshev_kinds_share_the_node_zero_when_n_is_odd(n, p, middle):
 def test_p_256(family):
     rule = mq.gauss(family, 1, 256)
     np.testing.assert_allclose(rule.weights.sum(axis=0), rule.recurrence.mass, atol=1e-12 * rule.recurrence.mass.max())
+
+
+@pytest.mark.parametrize("spec", ["jacobi(0.5)", "laguerre", "hermite", "chebyshev_diagonal", "matrix_laguerre"])
+def test_a_used_weight_survives_transport_in_buffers_at_odd_addresses(spec):
+    """Dask sends arrays apart from their pickle, and does not align them."""
+    weight, buffers = mq.weight(spec, 2), []
+    rule = mq.gauss(weight, 3)
+    data = pickle.dumps(weight, protocol=5, buffer_callback=buffers.append)
+    shifted = [memoryview(bytearray(b"x" + buffer.raw()))[1:] for buffer in buffers]
+    assert mq.gauss(pickle.loads(data, buffers=shifted), 3) == rule

@@ -15,7 +15,7 @@ ROOT = Path(__file__).parents[3]
 
 # Each would take many minutes in the kernel that is named.
 LONG_CALLS = {
-    "exponential_lanczos": "mq.recurrence('matrix_hermite(a=0.01)', 100, 300)",
+    "exponential_lanczos": "mq.recurrence('matrix_jacobi(a=0.01)', 100, 300)",
     "refine_singles": "mq.gauss(mq.Recurrence(np.zeros(400_000), np.sqrt(np.arange(1, 400_000))))",
 }
 ANNOUNCING = """
