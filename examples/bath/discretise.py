@@ -24,9 +24,9 @@ def main(location: str | Path) -> None:
     for k, E in enumerate(rule.recurrence.E):
         print(f"D{k} = {couplings[k].round(6).tolist()}  E{k} = {E.round(6).tolist()}")
 
-    print("\nLargest error of the hybridisation at the Matsubara frequencies, against 24 sites")
+    print("\nLargest error of the hybridisation at the Matsubara frequencies, against 26 sites")
     z = 1j * np.pi / BETA * np.arange(1, 400, 2)
-    best = library.get("bath", n=12, kind="rational").resolvent(z)
+    best = library.get("bath", n=13, kind="rational").resolvent(z)
     for n in (2, 4, 6, 8):
         errors = [np.abs(library.get("bath", n, kind=kind).resolvent(z) - best).max() for kind in ("rational", "gauss")]
         print(f"{2 * n:2} sites: rational {errors[0]:.0e}, Gauss {errors[1]:.0e}")

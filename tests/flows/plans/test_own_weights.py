@@ -277,16 +277,18 @@ def test_warnings_come_once_and_printing_does_not_spoil_the_result(project, matq
 
 
 def test_the_bath_example_reproduces_the_hybridisation_function(build, tmp_path, capsys):
-    assert build(EXAMPLE / "plan.toml", library=tmp_path / "bath.zarr") == (24, 0)
+    assert build(EXAMPLE / "plan.toml", library=tmp_path / "bath.zarr") == (25, 0)
     example = runpy.run_path(str(EXAMPLE / "discretise.py"))
-    density, z = runpy.run_path(str(EXAMPLE / "spectral_density.py"))["density"], 11j * np.pi / 50
+    density = runpy.run_path(str(EXAMPLE / "spectral_density.py"))["density"]
+    frequencies = 1j * np.pi / 50 * np.arange(1, 200, 2)
+    z = frequencies[:, None, None]
     band, _ = quad_vec(
         lambda t: density(2 * np.cos(t)) * 4 * np.sin(t) ** 2 / (z - 2 * np.cos(t)), 0, np.pi, epsrel=1e-13
     )
     exact = band + np.outer([0.2, 0.1], [0.2, 0.1]) / (z + 2.5)
-    rule = mq.open_library(tmp_path / "bath.zarr").get("bath", n=12, kind="rational")
-    np.testing.assert_allclose(rule.resolvent(z), exact, rtol=0, atol=1e-8)
-    np.testing.assert_allclose(rule.recurrence.resolvent(z), exact, rtol=0, atol=1e-8)
+    rule = mq.open_library(tmp_path / "bath.zarr").get("bath", n=13, kind="rational")
+    np.testing.assert_allclose(rule.resolvent(frequencies), exact, rtol=0, atol=1e-8)
+    np.testing.assert_allclose(rule.recurrence.resolvent(frequencies), exact, rtol=0, atol=1e-8)
     example["main"](tmp_path / "bath.zarr")
     assert "D2 = " in capsys.readouterr().out
 
